@@ -1,0 +1,1 @@
+"""Reproductions of the papers, and the benchmarks. They are not part of the package."""

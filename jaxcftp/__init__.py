@@ -1,0 +1,30 @@
+"""Perfect sampling on JAX: many independent, exactly distributed samples at once."""
+
+from jaxcftp import models, plot
+from jaxcftp.engine.sample import sample
+from jaxcftp.errors import InvalidModel, NotCoalesced, SlowCoalescence
+from jaxcftp.methods.cftp import CFTP
+from jaxcftp.methods.draw import draw
+from jaxcftp.methods.fill import Fill
+from jaxcftp.methods.read_once import ReadOnce
+from jaxcftp.models.custom import bounding_chain, monotone_chain
+from jaxcftp.result import Result, load
+from jaxcftp.version import __version__
+
+__all__ = [
+    "CFTP",
+    "Fill",
+    "InvalidModel",
+    "NotCoalesced",
+    "ReadOnce",
+    "Result",
+    "SlowCoalescence",
+    "__version__",
+    "bounding_chain",
+    "draw",
+    "load",
+    "models",
+    "monotone_chain",
+    "plot",
+    "sample",
+]

@@ -1,0 +1,106 @@
+"""The command line: every action, crossed with every model.
+
+A *builder* turns a model's options into a model. An *action* takes a model and its own options.
+`jaxcftp ACTION MODEL` has the options of both, so neither knows the other.
+"""
+
+import inspect
+import os
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from jaxcftp.cli import ising
+from jaxcftp.cli.sample import sample
+from jaxcftp.errors import NotCoalesced
+from jaxcftp.protocols import Model
+from jaxcftp.version import __version__
+
+BUILDERS: dict[str, Callable[..., Model]] = {
+    "ising": ising.ising,
+}
+
+ACTIONS: dict[str, Callable[..., None]] = {
+    "sample": sample,
+}
+
+_STYLE: dict[str, Any] = {"no_args_is_help": True, "rich_markup_mode": None}
+
+
+def _command(action: Callable[..., None], builder: Callable[..., Model]) -> Callable[..., None]:
+    for_model = inspect.signature(builder).parameters
+    for_action = list(inspect.signature(action).parameters.values())[1:]
+
+    def command(**options: Any) -> None:
+        model = builder(**{name: options.pop(name) for name in for_model})
+        action(model, **options)
+
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*for_model.values(), *for_action)]
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {p.name: p.annotation for p in parameters}
+    command.__doc__ = builder.__doc__
+    return command
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"jaxcftp {__version__}")
+        raise typer.Exit
+
+
+def _overview(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Exact samples from Markov chains, with no burn-in to guess.
+
+    \b
+    Example:
+      jaxcftp sample ising --grid 64x64 --beta 0.4 -n 1000 --out s.npz --plot s.png
+    """
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, **_STYLE)
+    app.callback()(_overview)
+    for verb, action in ACTIONS.items():
+        group = typer.Typer(help=action.__doc__, **_STYLE)
+        for name, builder in BUILDERS.items():
+            group.command(name)(_command(action, builder))
+        app.add_typer(group, name=verb)
+    return app
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}. Check the path."
+    return str(error) or "out of memory; ask for fewer samples or a smaller model"
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """Run the command and return its exit status: 2 for bad input, 3 for `NotCoalesced`."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: print(
+            f"warning: {message}", file=sys.stderr
+        )
+        try:
+            build_app()(arguments, prog_name="jaxcftp")
+        except SystemExit as stop:
+            return int(stop.code or 0)
+        except (ValueError, OSError, MemoryError, NotCoalesced) as error:
+            print(f"error: {_explain(error)}", file=sys.stderr)
+            return 3 if isinstance(error, NotCoalesced) else 2
+    return 0
+
+
+def main() -> None:
+    status = run()
+    if status == 130:
+        # After Ctrl-C a normal exit would wait for any thread that is still compiling.
+        print("interrupted", file=sys.stderr, flush=True)
+        os._exit(status)
+    sys.exit(status)

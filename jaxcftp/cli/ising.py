@@ -1,0 +1,72 @@
+"""The Ising model's options."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from jaxcftp import models
+from jaxcftp.cli import options, readers
+from jaxcftp.protocols import Model
+
+
+def ising(
+    grid: Annotated[str | None, typer.Option(help="The sides of a grid, such as 64x64.")] = None,
+    couplings: Annotated[
+        Path | None, typer.Option(help="A file with the symmetric matrix of couplings.")
+    ] = None,
+    field: Annotated[
+        str, typer.Option(help="One number, or a file with one number for each node.")
+    ] = "0",
+    beta: Annotated[
+        float | None,
+        typer.Option(help="The inverse temperature. Needed with --grid; 1 with --couplings."),
+    ] = None,
+    values: Annotated[
+        str, typer.Option(help="With --couplings: the two values of a spin, such as 0,1.")
+    ] = "-1,1",
+    coupling: Annotated[float, typer.Option(help="With --grid: every bond's strength.")] = 1.0,
+    periodic: Annotated[
+        bool, typer.Option("--periodic/--open", help="With --grid: whether the sides wrap round.")
+    ] = True,
+    update: Annotated[str, typer.Option(help="auto, sweep or random_site.")] = "auto",
+) -> Model:
+    """The Ising model, on a grid or on any graph.
+
+    \b
+    Examples:
+      jaxcftp sample ising --grid 64x64 --beta 0.4 -n 1000 --out s.npz --plot s.png
+      jaxcftp sample ising --couplings J.csv --field h.csv --values 0,1 -n 1000 --out s.csv
+    """
+    if (grid is None) == (couplings is None):
+        raise ValueError("give either --grid, such as --grid 64x64, or --couplings FILE")
+    pair, fields = _pair(values), _field(field)
+    if couplings:
+        if coupling != 1 or not periodic:
+            raise ValueError("--coupling and --open describe a grid; drop them with --couplings")
+        matrix, beta = readers.read_matrix(couplings), 1.0 if beta is None else beta
+        return models.ising(matrix, fields, beta=beta, values=pair, update=update)
+    if beta is None:
+        raise ValueError("--grid needs --beta, the inverse temperature, such as --beta 0.4")
+    if pair != (-1, 1):
+        raise ValueError("a grid's spins are -1 and +1; --values needs --couplings")
+    shape = options.sides("--grid", str(grid))
+    fields = fields if isinstance(fields, float) else fields.values
+    return models.ising_grid(
+        shape, beta, coupling=coupling, field=fields, periodic=periodic, update=update
+    )
+
+
+def _pair(text: str) -> tuple[float, float]:
+    try:
+        low, high = map(float, text.split(","))
+    except ValueError:
+        raise ValueError(f"--values takes two numbers, such as 0,1; got {text!r}") from None
+    return low, high
+
+
+def _field(text: str) -> Any:
+    try:
+        return float(text)
+    except ValueError:
+        return readers.read_vector(Path(text))

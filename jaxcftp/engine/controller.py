@@ -1,0 +1,117 @@
+"""The host controller: it runs rounds on a batch of samples until every one is certified."""
+
+import functools
+import math
+import time
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from jaxcftp.arguments import LONGEST_RUN
+from jaxcftp.engine.pilot import choose_window
+from jaxcftp.engine.progress import Progress
+from jaxcftp.engine.tiles import Tiles
+from jaxcftp.engine.workers import Workers
+from jaxcftp.methods.base import Method, Outcome
+from jaxcftp.methods.cftp import FromThePast
+from jaxcftp.protocols import Ability, Chain
+from jaxcftp.trees import Tree, nbytes
+
+_BATCH_BYTES = 2**26
+
+
+class Batch(NamedTuple):
+    """Consecutive samples. Where `steps` is 0 the sample is not certified, and holds nothing."""
+
+    samples: Tree
+    steps: np.ndarray
+
+
+class Controller:
+    """Draws any range of samples for one key, chain and method, inside `jax.enable_x64()`."""
+
+    def __init__(
+        self,
+        seed: np.ndarray,
+        chain: Chain,
+        method: Method,
+        max_steps: int,
+        workers: Workers,
+        progress: Progress,
+    ) -> None:
+        self._seed, self._chain, self._method, self._max_steps = seed, chain, method, max_steps
+        self._workers, self._progress = workers, progress
+        self._tiles = Tiles(method._round(chain), chain, seed, workers.stop)
+        self._memory = jax.tree.map(np.asarray, method._memory(chain))
+        self.shapes = self._tiles.sample_shapes(self._memory)
+
+    @property
+    def batch_size(self) -> int:
+        """Enough tiles to keep every core busy between rounds, within a bound on memory."""
+        lanes, least = self._tiles.lanes, 2 * self._workers.count
+        affordable = _BATCH_BYTES // (lanes * (nbytes(self.shapes) + nbytes(self._memory) + 32))
+        return lanes * max(least, min(affordable, 64 * least))
+
+    @functools.cached_property
+    def first_window(self) -> int:
+        if self._method._first_window is not None:
+            return self._method._first_window
+        if Ability.MAPS not in self._chain.abilities:
+            return 1  # A pilot runs forwards, and this chain cannot.
+        tiles = Tiles(FromThePast(), self._chain, self._seed, self._workers.stop)
+        (window,) = self._workers.map(
+            lambda _: choose_window(self._method, tiles, self._max_steps, self._progress), [None]
+        )
+        return window
+
+    def allocate(self, n: int) -> Batch:
+        samples = jax.tree.map(lambda x: np.zeros((n, *x.shape), x.dtype), self.shapes)
+        return Batch(samples, np.zeros(n, np.int64))
+
+    def run(self, start: int, batch: Batch) -> None:
+        """Fill `batch` with the samples from index `start`, as far as `max_steps` allows."""
+        method, pending = self._method, np.arange(len(batch.steps))
+        memory = jax.tree.map(lambda x: np.repeat(x[..., None], len(pending), -1), self._memory)
+        window, spent, number = self.first_window, 0, 0
+        while len(pending) and (window := int(method._fit_window(window, spent, self._max_steps))):
+            spent = spent * method._fresh + window
+            job = functools.partial(self._run_tile, start, batch, memory, number, window, spent)
+            lanes = self._tiles.lanes
+            self._workers.map(job, np.split(pending, range(lanes, len(pending), lanes)))
+            pending = pending[batch.steps[pending] == 0]
+            window, number = min(LONGEST_RUN, math.ceil(window * method._growth)), number + 1
+
+    def _run_tile(
+        self,
+        start: int,
+        batch: Batch,
+        memory: Tree,
+        number: int,
+        window: int,
+        spent: int,
+        rows: np.ndarray,
+    ) -> None:
+        """Run one round for some rows of the batch. Tiles share no rows, so they need no lock."""
+        tiles, method, count = self._tiles, self._method, len(rows)
+        padded = np.resize(rows, tiles.lanes)
+        noise, carry = tiles.begin(
+            start + padded,
+            method._purpose,
+            number * method._fresh,
+            jax.tree.map(lambda x: x[..., padded], memory),
+            window,
+        )
+        reported = time.monotonic()
+        while int((carry := tiles.advance(noise, carry, LONGEST_RUN)).left) > 0:
+            if time.monotonic() - reported > 1:
+                self._progress.report("window", window, tiles.end(noise, carry).undecided[:count])
+                reported = time.monotonic()
+        outcome: Outcome = tiles.end(noise, carry)
+        done = np.flatnonzero(outcome.done[:count])
+        for kept, new in zip(jax.tree.leaves(batch.samples), jax.tree.leaves(outcome.sample)):
+            kept[rows[done]] = new[done]
+        for kept, new in zip(jax.tree.leaves(memory), jax.tree.leaves(outcome.memory)):
+            kept[..., rows] = new[..., :count]
+        batch.steps[rows[done]] = spent
+        self._progress.report("window", window, outcome.undecided[:count], len(done))

@@ -1,0 +1,83 @@
+"""Fill's interruptible algorithm (Fill 1998, 7.2; Fill, Machida, Murdoch and Rosenthal 2000).
+
+From a fixed state at time 0, run the reversed chain `window` steps into the past. Impute moves
+that carry that path forwards again, and run the bounds under them. If the bounds meet, accept the
+path's oldest state. Coalescence depends on the moves alone, and the moves are independent of a
+stationary oldest state, so acceptance says nothing about the sample: the running time and the
+output are independent (FMMR, Algorithm 1.1). For a monotone chain started at the bottom, this is
+Fill's original algorithm, and it accepts with probability 1 - separation(window).
+
+Time runs as in FMMR. Fill (1998) calls the reversed chain P, and the forward one its reversal.
+"""
+
+import dataclasses
+from typing import Any
+
+from jaxcftp.arguments import LONGEST_RUN, whole
+from jaxcftp.methods.base import Method, Outcome, Round, output
+from jaxcftp.methods.replay import Carry, Replay
+from jaxcftp.noise import Noise, Purpose
+from jaxcftp.protocols import Ability, Bounds, Chain, State
+from jaxcftp.trees import Tree
+
+
+@dataclasses.dataclass(frozen=True)
+class Attempt(Replay):
+    def origin(self, chain: Chain, noise: Noise, memory: Tree) -> State:
+        return memory
+
+    def first_bounds(self, chain: Chain, oldest: State, lanes: int) -> Bounds:
+        return chain.bounds(lanes)
+
+    def end(self, chain: Chain, noise: Noise, carry: Carry) -> Outcome:
+        undecided = chain.undecided(carry.bounds)
+        sample = output(chain, carry.oldest, noise)
+        return Outcome(sample, undecided == 0, undecided, carry.origin())
+
+
+@dataclasses.dataclass(frozen=True)
+class Fill(Method):
+    """Fill's algorithm. The samples accepted within any number of steps are unbiased.
+
+    Args:
+        first_window: Steps in the first attempt; each later attempt has twice as many. `None`
+            lets a pilot run choose.
+        start_state: The state at time 0, written like a sample. It must have positive
+            probability. `None` takes the model's own, which is the bottom state if it has one.
+        extend: After a rejection, continue the same path further into the past (FMMR, Algorithm
+            5.1) instead of drawing a new one.
+    """
+
+    first_window: int | None = None
+    start_state: Any = None
+    extend: bool = False
+
+    _purpose = Purpose.FILL
+    _interruptible = True
+
+    def __post_init__(self) -> None:
+        if self.first_window is not None:
+            window = whole("first_window", self.first_window, 1, LONGEST_RUN)
+            object.__setattr__(self, "first_window", window)
+
+    @property
+    def _needs(self) -> Ability:
+        return Ability.REVERSAL | Ability.IMPUTATION if self.extend else Ability.REVERSAL
+
+    @property
+    def _first_window(self) -> int | None:
+        return self.first_window
+
+    @property
+    def _growth(self) -> float:
+        return 2
+
+    @property
+    def _fresh(self) -> bool:
+        return not self.extend
+
+    def _round(self, chain: Chain) -> Round:
+        return Attempt()
+
+    def _memory(self, chain: Chain) -> State:
+        return chain.start() if self.start_state is None else chain.encode(self.start_state)

@@ -1,0 +1,102 @@
+"""Read-once coupling from the past (Wilson 2000; Masuyama, Algorithm 2).
+
+Cut time into blocks of equal length, and call a block coalescent if bounds that start it fully
+open have met by its end. Take the state at the end of the first coalescent block and carry it
+through the blocks that follow. The state from just *before* the next coalescent block is the
+sample: read backwards, those are the blocks that coupling from the past would have composed.
+Time only runs forwards, and one state is all that passes from a block to the next.
+"""
+
+import dataclasses
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcftp.arguments import LONGEST_RUN, whole
+from jaxcftp.methods.base import Method, Outcome, Round, output
+from jaxcftp.noise import Noise, Purpose
+from jaxcftp.protocols import Ability, Bounds, Chain, State
+from jaxcftp.trees import where
+
+
+class Memory(NamedTuple):
+    primed: Array  # Whether a coalescent block has passed. Until then `state` means nothing.
+    state: State
+
+
+class Carry(NamedTuple):
+    left: Array
+    before: Memory
+    state: State
+    bounds: Bounds
+
+
+@dataclasses.dataclass(frozen=True)
+class Block(Round):
+    def begin(self, chain: Chain, noise: Noise, memory: Memory, window: Array) -> Carry:
+        return Carry(window, memory, memory.state, chain.bounds(noise.lanes))
+
+    def tick(self, chain: Chain, noise: Noise, carry: Carry) -> Carry:
+        move = chain.move(noise.at(carry.left))
+        state, bounds = chain.step(carry.state, move), chain.bound_step(carry.bounds, move)
+        return Carry(carry.left - 1, carry.before, state, bounds)
+
+    def end(self, chain: Chain, noise: Noise, carry: Carry) -> Outcome:
+        undecided = chain.undecided(carry.bounds)
+        coalescent, before = undecided == 0, carry.before
+        state = where(coalescent, chain.collapse(carry.bounds), carry.state)
+        after = Memory(before.primed | coalescent, state)
+        sample = output(chain, before.state, noise)
+        return Outcome(sample, before.primed & coalescent, undecided, after)
+
+
+@dataclasses.dataclass(frozen=True)
+class ReadOnce(Method):
+    """Read-once coupling from the past: it never returns to an earlier time.
+
+    Args:
+        block: Steps in a block. A fair share of blocks must coalesce. `None` lets an independent
+            pilot run choose.
+    """
+
+    block: int | None = None
+
+    _purpose = Purpose.READ_ONCE
+
+    def __post_init__(self) -> None:
+        if self.block is not None:
+            object.__setattr__(self, "block", whole("block", self.block, 1, LONGEST_RUN))
+
+    @property
+    def _needs(self) -> Ability:
+        return Ability.MAPS
+
+    @property
+    def _first_window(self) -> int | None:
+        return self.block
+
+    @property
+    def _growth(self) -> float:
+        return 1
+
+    @property
+    def _fresh(self) -> bool:
+        return True
+
+    def _round(self, chain: Chain) -> Round:
+        return Block()
+
+    def _memory(self, chain: Chain) -> Memory:
+        return _unprimed(chain)
+
+    def _cost(self, window: np.ndarray, times: np.ndarray) -> np.ndarray:
+        return 2 * window / (times <= window[:, None]).mean(axis=1)
+
+
+@jax.jit
+def _unprimed(chain: Chain) -> Memory:
+    state = jax.tree.map(lambda x: x[..., 0], chain.collapse(chain.bounds(1)))
+    return Memory(jnp.bool_(False), state)

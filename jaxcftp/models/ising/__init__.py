@@ -1,0 +1,1 @@
+"""The Ising model: its factories, and one module for each update rule."""

@@ -1,0 +1,208 @@
+"""Heat-bath sweeps of the Ising model on a grid of up to three dimensions, 32 sites a word.
+
+Say that a neighbour *votes* for a spin if it pulls it up: it is up and the coupling is positive, or
+down and the coupling is negative. With k votes the spin goes up when its uniform is below a
+threshold t_k, which grows with k. So a move need only say how many votes each site *needs*, and
+that is the number of thresholds that its uniform misses. The lower bound counts the fewest votes
+that the neighbours' bounds allow, and the upper bound the most. All of it is integer arithmetic,
+so the bounds hold exactly.
+
+Sites are updated by colour: a checkerboard, or three colours round a periodic side of odd length.
+The reversed sweep takes the colours in the opposite order.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcftp.models import bitslices
+from jaxcftp.models.graphs import grid_neighbours
+from jaxcftp.models.ising import heat_bath
+from jaxcftp.noise import Noise
+from jaxcftp.protocols import Ability, Chain, Law
+from jaxcftp.threefry import rotate_left
+from jaxcftp.trees import namespace, pytree, static
+
+
+def suits(shape: tuple[int, ...]) -> bool:
+    """Three digits count at most six neighbours, and a few words would fill no vector register."""
+    return sum(side > 1 for side in shape) <= 3 and math.prod(shape) > 256
+
+
+@pytree
+class Grid:
+    """Packed masks of sites. In each direction, a neighbour is at one of one or two offsets."""
+
+    colours: Array  # Shape (colours, words).
+    masks: tuple[tuple[Array, ...], ...]  # The sites that have a neighbour at each offset.
+    offsets: tuple[tuple[int, ...], ...] = static()
+    shape: tuple[int, ...] = static()
+
+    @property
+    def words(self) -> int:
+        return self.colours.shape[1]
+
+    def count(self, marked: Array) -> list[Array]:
+        """The digits of the number of each site's neighbours that are marked."""
+        words = self.words
+        around = jnp.concatenate([marked, rotate_left(marked, -1)], axis=-1)
+
+        def shifted(offset: int, mask: Array) -> Array:
+            turns, first = divmod(offset, words)
+            return rotate_left(around[..., first : first + words], -turns) & mask
+
+        directions = zip(self.offsets, self.masks)
+        return bitslices.total(
+            [functools.reduce(jnp.bitwise_or, map(shifted, *d)) for d in directions]
+        )
+
+
+@functools.lru_cache(maxsize=8)
+def _grid(shape: tuple[int, ...], periodic: bool) -> tuple[Grid, np.ndarray]:
+    """The grid, and each site's number of neighbours: one number, if they all have the same."""
+    sites, neighbours = np.arange(math.prod(shape)), grid_neighbours(shape, periodic)
+    offsets, masks = [], []
+    for near in neighbours:
+        gaps = np.where(near >= 0, near - sites, 0)
+        offsets.append(tuple({int(gaps.min()), int(gaps.max())} - {0}))
+        masks.append(tuple(bitslices.pack(gaps == offset) for offset in offsets[-1]))
+    lines = [np.arange(side) % 2 for side in shape]
+    odd = [line for line in lines if periodic and len(line) % 2 and len(line) > 1]
+    for line in odd:
+        line[-1] = 2
+    count = 3 if odd else 2
+    colour = sum(np.ix_(*lines), np.zeros(shape, int)).ravel() % count
+    colours = bitslices.pack(colour == np.arange(count)[:, None])
+    degree = np.sum([near >= 0 for near in neighbours], axis=0)
+    return Grid(colours, tuple(masks), tuple(offsets), shape), degree[:1] if periodic else degree
+
+
+@pytree
+class LatticeChain(heat_bath.SpinChain):
+    """Bounds have shape (2, lanes, words), lower first: loops along the words vectorise best.
+    A state has shape (words, lanes), as the protocol asks. A move is the digits of the needs."""
+
+    grid: Grid
+    repels: Array  # All ones if the coupling is negative, else 0.
+    thresholds: Array  # Planes of t_k, with shape (planes, k, words or 1).
+    conditionals: Array | None  # Planes for imputation, with shape (planes, k, votes, words or 1).
+
+    unit = "sweep"
+
+    @property
+    def work(self) -> int:
+        return 32 * self.grid.words
+
+    def bounds(self, lanes: int) -> Array:
+        sites = functools.reduce(jnp.bitwise_or, self.grid.colours)
+        return jnp.broadcast_to(jnp.stack([0 * sites, sites])[:, None], (2, lanes, len(sites)))
+
+    def move(self, noise: Noise) -> Array:
+        return bitslices.count_misses(noise, self.grid.words, self.thresholds)
+
+    def step(self, state: Array, move: Array) -> Array:
+        def update(state: Array, colour: Array) -> tuple[Array, None]:
+            return _vote(state, self.grid.count(state ^ self.repels), move, colour), None
+
+        return lax.scan(update, state.T, self.grid.colours)[0].T
+
+    def bound_step(self, bounds: Array, move: Array) -> Array:
+        def update(bounds: Array, colour: Array) -> tuple[Array, None]:
+            voters = jnp.where(self.repels != 0, ~bounds[::-1], bounds)
+            return _vote(bounds, self.grid.count(voters), move, colour), None
+
+        return lax.scan(update, bounds, self.grid.colours)[0]
+
+    def reverse(self, state: Array, noise: Noise) -> tuple[Array, Array]:
+        assert self.conditionals is not None, "route() builds them for methods that reverse"
+        move = self.move(noise)
+
+        def update(carry: Any, colour: Array) -> tuple[Any, None]:
+            # The forward sweep sees the same neighbours at this colour, so the same votes.
+            earlier, seen = carry
+            votes = self.grid.count(earlier ^ self.repels)
+            seen = [old | (new & colour) for old, new in zip(seen, votes)]
+            return (_vote(earlier, votes, move, colour), seen), None
+
+        start = state.T, [jnp.zeros_like(state.T)] * 3
+        (earlier, votes), _ = lax.scan(update, start, self.grid.colours, reverse=True)
+        imputed = bitslices.count_misses(
+            noise.channel(1), self.grid.words, self.conditionals, _conditional, (state.T, votes)
+        )
+        return earlier.T, imputed
+
+    def undecided(self, bounds: Array) -> Array:
+        apart = lax.population_count(bounds[0] ^ bounds[1]).sum(axis=1, dtype=np.uint32)
+        return apart.astype(np.float32) / math.prod(self.grid.shape)
+
+    def collapse(self, bounds: Array) -> Array:
+        return bounds[0].T
+
+    def contains(self, bounds: Array, state: Array) -> Array:
+        return ((bounds[0] & ~state.T | state.T & ~bounds[1]) == 0).all(axis=1)
+
+    def output(self, state: Array, noise: Noise) -> Array:
+        spins = bitslices.unpack(state, math.prod(self.grid.shape))
+        return heat_bath.to_values(spins, jnp.array([-1, 1], np.int8), self.grid.shape)
+
+    def start(self) -> Any:
+        return np.zeros(self.grid.words, np.uint32)
+
+    def encode(self, sample: Any) -> Any:
+        return bitslices.pack(heat_bath.from_values(sample, (-1, 1), self.grid.shape))
+
+
+def _vote(spins: Array, votes: Sequence[Array], move: Array, colour: Array) -> Array:
+    up = bitslices.at_least(votes, bitslices.digits_of(move))
+    return spins & ~colour | up & colour
+
+
+def _conditional(plane: Array, context: Any) -> list[Array]:
+    """One plane of the thresholds for a uniform conditioned on giving `up` with these votes.
+
+    If the spin went up with c votes, then it does so with more for certain, and the threshold is 1.
+    If it went down, then it does so with fewer, and the threshold is 0. The table has the rest.
+    """
+    up, votes = context
+    given = [bitslices.equals(votes, c) for c in range(len(plane))]
+    went_up, went_down = [up & is_c for is_c in given], [~up & is_c for is_c in given]
+
+    def threshold(k: int) -> Array:
+        fewer = [went_up[c] & plane[k, c] for c in range(k + 1, len(plane))]
+        more = [went_down[c] & plane[k, c] for c in range(k)]
+        return functools.reduce(jnp.bitwise_or, [*went_up[: k + 1], *fewer, *more])
+
+    return [threshold(k) for k in range(len(plane))]
+
+
+@pytree
+class Lattice(Law):
+    """Spins -1 and +1, with one coupling and any field, both already multiplied by beta."""
+
+    coupling: Array
+    field: Array  # One value, or one for each site.
+    shape: tuple[int, ...] = static()
+    periodic: bool = static()
+
+    def route(self, needs: Ability) -> Chain:
+        grid, degree = _grid(self.shape, self.periodic)
+        xp = namespace(self)
+        votes = np.arange(len(grid.offsets) + 1)[:, None]
+        log_odds = 2 * (abs(self.coupling) * (2 * votes - degree) + self.field.reshape(-1))
+        log_up, log_down = -xp.logaddexp(0, -log_odds), -xp.logaddexp(0, log_odds)
+        conditionals = None
+        if Ability.REVERSAL in needs:
+            # Entry (k, c) is P(u < t_k | u < t_c) for k < c, and P(u < t_k | u >= t_c) for k > c.
+            fewer = (votes < votes.T)[..., None]
+            ratio = xp.where(fewer, log_up[:, None] - log_up, log_down[:, None] - log_down)
+            ratio = xp.minimum(ratio, 0)
+            conditionals = bitslices.threshold_planes(
+                xp.where(fewer, xp.exp(ratio), -xp.expm1(ratio))
+            )
+        repels = (self.coupling < 0) * bitslices.ONES
+        return LatticeChain(grid, repels, bitslices.threshold_planes(xp.exp(log_up)), conditionals)

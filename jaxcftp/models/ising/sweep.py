@@ -1,0 +1,83 @@
+"""Heat-bath sweeps of the Ising model on any graph, a colour class at a time.
+
+`heat_bath` has the rule and its bounds. A sweep is not reversible: its reversal visits the classes
+in the opposite order.
+"""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcftp.models.ising import heat_bath
+from jaxcftp.models.sweeps import Block, Sweep
+from jaxcftp.noise import Noise
+from jaxcftp.trees import Table, pytree, static
+
+
+@pytree
+class SweepChain(heat_bath.ByteSpinChain):
+    """A move is one cut for each row."""
+
+    sweep: Sweep
+    bias: Array  # By row. Padding rows have -inf, so that their spins are 0 for certain.
+    values: Table
+    shape: tuple[int, ...] = static()
+
+    unit = "sweep"
+
+    @property
+    def work(self) -> int:
+        return self.sweep.rows
+
+    def bounds(self, lanes: int) -> Array:
+        is_node = self.sweep.node_of_row < len(self.sweep.row_of_node)
+        return jnp.broadcast_to((is_node * heat_bath.HIGH)[:, None], (self.sweep.rows, lanes))
+
+    def move(self, noise: Noise) -> Array:
+        return heat_bath.logistic(noise.uniform((self.sweep.rows,)))
+
+    def step(self, state: Array, move: Array) -> Array:
+        def update(state: Array, block: Block) -> Array:
+            spins = block.read(move) < self._log_odds(state, block)
+            return block.write(state, spins.astype(np.uint8))
+
+        return self.sweep.run(update, state)
+
+    def bound_step(self, bounds: Array, move: Array) -> Array:
+        def update(bounds: Array, block: Block) -> Array:
+            bias = block.read(self.bias)[:, None]
+            least, greatest = heat_bath.pull_range(block.weights[..., None], block.gather(bounds))
+            new = heat_bath.new_bounds(block.read(move), bias + least, bias + greatest)
+            return block.write(bounds, new)
+
+        return self.sweep.run(update, bounds)
+
+    def reverse(self, state: Array, noise: Noise) -> tuple[Array, Array]:
+        cuts = self.move(noise)
+
+        def update(carry: tuple[Array, Array], block: Block) -> tuple[Array, Array]:
+            # The forward sweep sees the same neighbours at this block, so the same log odds.
+            earlier, log_odds = carry
+            log_odds = block.write(log_odds, self._log_odds(earlier, block))
+            spins = block.read(cuts) < block.read(log_odds)
+            return block.write(earlier, spins.astype(np.uint8)), log_odds
+
+        start = state, jnp.full_like(cuts, -np.inf)
+        earlier, log_odds = self.sweep.run(update, start, back=True)
+        uniform = noise.channel(1).uniform((self.sweep.rows,))
+        return earlier, heat_bath.imputed_cut(uniform, log_odds, state)
+
+    def output(self, state: Array, noise: Noise) -> Array:
+        return heat_bath.to_values(state[self.sweep.row_of_node], self.values, self.shape)
+
+    def start(self) -> Any:
+        return np.zeros(self.sweep.rows, np.uint8)
+
+    def encode(self, sample: Any) -> Any:
+        return self.sweep.to_rows(heat_bath.from_values(sample, self.values, self.shape))
+
+    def _log_odds(self, state: Array, block: Block) -> Array:
+        pull = heat_bath.pull(block.weights[..., None], block.gather(state))
+        return block.read(self.bias)[:, None] + pull

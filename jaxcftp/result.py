@@ -1,0 +1,62 @@
+"""The result of `sample`, and reading one back."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+
+from jaxcftp import plot, storage
+from jaxcftp.trees import Tree
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Exact samples, and where they came from.
+
+    Attributes:
+        samples: A NumPy array with one sample a row; for a chain whose state is a pytree, a
+            pytree of such arrays.
+        steps: For each sample, the steps of the chain that certified it.
+        labels: The names of the nodes or the states, if the input had names; otherwise `None`.
+        provenance: The model, its update rule, the method, the key and the versions.
+    """
+
+    samples: Tree
+    steps: np.ndarray
+    labels: tuple[Any, ...] | None
+    provenance: dict[str, Any]
+
+    def __len__(self) -> int:
+        return len(self.steps)
+
+    def __repr__(self) -> str:
+        shapes = ", ".join(f"{x.dtype}{list(x.shape[1:])}" for x in jax.tree.leaves(self.samples))
+        model, method = self.provenance["model"], self.provenance["method"].partition("(")[0]
+        return (
+            f"Result({len(self):,} exact samples of {model}, {shapes}, "
+            f"by {method} with update={self.provenance['update']!r})"
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a file, whole or not at all. The extension picks the format.
+
+        `.npz` holds everything, and `jaxcftp.load` reads it back. `.npy` and `.csv` hold only the
+        samples.
+        """
+        storage.save(path, self.samples, self.steps, self.labels, self.provenance)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the samples in the way that suits the model, and return the axes."""
+        return plot.samples(self, ax)
+
+
+def load(path: str | os.PathLike[str]) -> Result:
+    """Read a result that `Result.save` wrote as `.npz`. Nothing is ever unpickled."""
+    return Result(*storage.load(path))
