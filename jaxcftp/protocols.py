@@ -20,6 +20,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxcftp.errors import InvalidModel
@@ -51,6 +52,11 @@ class Law(abc.ABC):
         The choice may depend on the law and on `needs`, and on nothing else.
         """
 
+    def log_weight(self, samples: Tree) -> Array:
+        """The log density of each sample, up to a constant. `fit` differentiates it with respect
+        to this law's leaves."""
+        raise InvalidModel("this model has no built-in log weight; pass one as `log_weight`")
+
 
 class Chain(Law):
     """A Markov chain with a grand coupling. Subclasses are `pytree` dataclasses."""
@@ -61,6 +67,8 @@ class Chain(Law):
     advice: ClassVar[str] = "Try a smaller or more weakly coupled model first."
     # What it means when `undecided` gives NaN.
     fault: ClassVar[str] = "the chain's bounds became NaN; check the model's parameters"
+    # Whether a step is a long loop over scalars, which XLA should compile as one function.
+    scalar_loops: ClassVar[bool] = False
 
     @property
     def abilities(self) -> Ability:
@@ -134,6 +142,29 @@ class Chain(Law):
     def bounds_under(self, reference: State) -> Bounds:
         """Bounds that contain every state compatible with the reference chain's state."""
         raise NotImplementedError
+
+    # Only the diagnostics use the rest, on the host and with concrete parameters.
+
+    @property
+    def monotone(self) -> bool:
+        """Whether the bounds are the chain's own trajectories from a bottom and a top state."""
+        return False
+
+    @property
+    def height(self) -> int | None:
+        """For a monotone chain: how many states the longest increasing sequence has, if known."""
+        return None
+
+    def extremes(self, bounds: Bounds) -> tuple[State, State]:
+        """For a monotone chain: the states of the bottom and the top trajectory."""
+        raise NotImplementedError
+
+    def transition_matrix(self) -> np.ndarray:
+        """One step's dense matrix, for a small finite chain."""
+        raise InvalidModel(
+            "exact mixing needs a transition matrix, which only finite chains, birth-death chains "
+            "and small Ising models have; for other models, use coalescence times"
+        )
 
 
 def share(open_parts: Array) -> Array:

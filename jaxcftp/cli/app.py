@@ -1,11 +1,14 @@
 """The command line: every action, crossed with every model.
 
 A *builder* turns a model's options into a model. An *action* takes a model and its own options.
-`jaxcftp ACTION MODEL` has the options of both, so neither knows the other.
+`jaxcftp ACTION MODEL` has the options of both, so neither knows the other. A builder with a
+parameter called `files` gets a `Files`, whose fields become options too.
 """
 
+import importlib
 import inspect
 import os
+import pkgutil
 import sys
 import warnings
 from collections.abc import Callable
@@ -13,15 +16,12 @@ from typing import Annotated, Any
 
 import typer
 
-from jaxcftp.cli import ising
+from jaxcftp.cli import builders
+from jaxcftp.cli.readers import Files
 from jaxcftp.cli.sample import sample
 from jaxcftp.errors import NotCoalesced
 from jaxcftp.protocols import Model
 from jaxcftp.version import __version__
-
-BUILDERS: dict[str, Callable[..., Model]] = {
-    "ising": ising.ising,
-}
 
 ACTIONS: dict[str, Callable[..., None]] = {
     "sample": sample,
@@ -30,15 +30,27 @@ ACTIONS: dict[str, Callable[..., None]] = {
 _STYLE: dict[str, Any] = {"no_args_is_help": True, "rich_markup_mode": None}
 
 
+def _builders() -> dict[str, Callable[..., Model]]:
+    found = {}
+    for module in pkgutil.iter_modules(builders.__path__, f"{builders.__name__}."):
+        found.update(importlib.import_module(module.name).BUILDERS)
+    return dict(sorted(found.items()))
+
+
 def _command(action: Callable[..., None], builder: Callable[..., Model]) -> Callable[..., None]:
-    for_model = inspect.signature(builder).parameters
+    for_model = dict(inspect.signature(builder).parameters)
+    reads = for_model.pop("files", None) is not None
+    for_files = dict(inspect.signature(Files).parameters) if reads else {}
     for_action = list(inspect.signature(action).parameters.values())[1:]
 
     def command(**options: Any) -> None:
-        model = builder(**{name: options.pop(name) for name in for_model})
-        action(model, **options)
+        arguments = {name: options.pop(name) for name in for_model}
+        if reads:
+            arguments["files"] = Files(**{name: options.pop(name) for name in for_files})
+        action(builder(**arguments), **options)
 
-    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*for_model.values(), *for_action)]
+    every = *for_model.values(), *for_action, *for_files.values()
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in every]
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {p.name: p.annotation for p in parameters}
     command.__doc__ = builder.__doc__
@@ -69,7 +81,7 @@ def build_app() -> typer.Typer:
     app.callback()(_overview)
     for verb, action in ACTIONS.items():
         group = typer.Typer(help=action.__doc__, **_STYLE)
-        for name, builder in BUILDERS.items():
+        for name, builder in _builders().items():
             group.command(name)(_command(action, builder))
         app.add_typer(group, name=verb)
     return app

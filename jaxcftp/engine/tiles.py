@@ -1,4 +1,4 @@
-"""Compiled kernels for one tile of samples, and how wide a tile is.
+"""Compiled kernels for one tile of samples.
 
 A tile's width depends on the chain and the kind of device, and on nothing else. So one set of
 kernels serves every `n`, window, key and parameter value, and a sample meets the same machine
@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxcftp.engine.backend import compiler_options, tile_width
 from jaxcftp.errors import InvalidModel
 from jaxcftp.methods.base import Outcome, Round
 from jaxcftp.noise import Noise, Purpose, index_words, stream
@@ -22,33 +23,6 @@ from jaxcftp.trees import Tree
 
 # A kernel call cannot be interrupted, so a long round is cut into calls of about this length.
 _CALL_SECONDS = 0.2
-
-
-def tile_width(work: int, platform: str) -> int:
-    """Samples in a tile: what fits a core's cache on a CPU, or what fills an accelerator."""
-    elements, widest = (2**17, 2**10) if platform == "cpu" else (2**22, 2**16)
-    lanes = min(widest, 1 << max(0, (elements // max(1, work)).bit_length() - 1))
-    if platform == "cpu" and lanes < 16:
-        # Fewer than 16 lanes fill no vector register. One lane vectorises along the sites.
-        return 16 if lanes >= 4 else 1
-    return lanes
-
-
-@functools.cache
-def _compiler_options(platform: str, lanes: int) -> dict[str, Any]:
-    if platform != "cpu":
-        return {}
-    # Compiling a loop as one function loses the vectorisation of its body.
-    unwanted = ["small-while-loop-hoisting"]
-    if lanes > 1:
-        # The tiles already occupy every core, and XLA's own threads would only contend with them.
-        unwanted.append("cpu-parallel-task-assigner")
-    options = {"xla_cpu_prefer_vector_width": 512, "xla_disable_hlo_passes": ",".join(unwanted)}
-    try:
-        jax.jit(lambda: 0, compiler_options=options).lower().compile()
-    except jax.errors.JaxRuntimeError:
-        return {}  # They are only hints, and this XLA does not know them.
-    return options
 
 
 def _begin(
@@ -73,8 +47,8 @@ class _Kernels(NamedTuple):
 
 
 @functools.cache
-def _kernels(platform: str, lanes: int) -> _Kernels:
-    options = _compiler_options(platform, lanes)
+def _kernels(platform: str, lanes: int, scalar_loops: bool) -> _Kernels:
+    options = compiler_options(platform, lanes, scalar_loops)
     return _Kernels(
         *(jax.jit(f, static_argnums=0, compiler_options=options) for f in (_begin, _advance, _end))
     )
@@ -89,7 +63,7 @@ class Tiles:
     ) -> None:
         platform = jax.default_backend()
         self.lanes = tile_width(chain.work, platform)
-        self._compiled = _kernels(platform, self.lanes)
+        self._compiled = _kernels(platform, self.lanes, chain.scalar_loops)
         self._kernel, self._seed, self._stop = kernel, seed, stop
         self._chain = jax.device_put(chain)
         self._ticks = 1

@@ -153,6 +153,13 @@ class CustomChain(Chain):
             )
         return conform("start_state", as_state("start_state", sample), self.first_state)
 
+    @property
+    def monotone(self) -> bool:
+        return self.rules.leq is not None
+
+    def extremes(self, bounds: Bounds) -> tuple[Tree, Tree]:
+        return bounds.value
+
 
 def lanewise(function: Callable[..., Tree], *arguments: Tree) -> Tree:
     """Map a function for one sample across the last axis."""

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import importlib
+import pkgutil
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from jaxcftp.plot import arrays
@@ -13,11 +16,13 @@ if TYPE_CHECKING:
 
 __all__ = ["samples"]
 
-# A model names its drawing in `Description.picture`. Saved results record that name.
-_PICTURES = {
-    "auto": arrays.automatic,
-    "lattice": arrays.lattice,
-}
+
+def _pictures() -> dict[str, Callable[[Result, Axes], None]]:
+    """The `PICTURES` of every module here. A model names one in `Description.picture`."""
+    found = {}
+    for module in pkgutil.iter_modules(__path__, f"{__name__}."):
+        found.update(getattr(importlib.import_module(module.name), "PICTURES", {}))
+    return found
 
 
 def samples(result: Result, ax: Axes | None = None) -> Axes:
@@ -29,5 +34,5 @@ def samples(result: Result, ax: Axes | None = None) -> Axes:
 
         _, ax = plt.subplots(layout="constrained")
     ax.set_title(f"{result.provenance['model']}: {len(result):,} exact samples")
-    _PICTURES.get(result.provenance["picture"], arrays.automatic)(result, ax)
+    _pictures().get(result.provenance["picture"], arrays.automatic)(result, ax)
     return ax

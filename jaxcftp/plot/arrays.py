@@ -62,3 +62,6 @@ def _means(values: np.ndarray, ax: Axes) -> None:
         ax.plot(nodes, means, ".", markersize=2)
     ax.locator_params(axis="x", integer=True)
     ax.set(xlabel="node", ylabel="mean")
+
+
+PICTURES = {"auto": automatic, "lattice": lattice}

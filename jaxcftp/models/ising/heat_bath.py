@@ -49,6 +49,9 @@ class ByteSpinChain(SpinChain):
     def contains(self, bounds: Array, state: Array) -> Array:
         return (((bounds & LOW) <= state) & (state <= bounds >> 1)).all(axis=0)
 
+    def extremes(self, bounds: Array) -> tuple[Array, Array]:
+        return bounds & LOW, bounds >> 1
+
 
 def logistic(uniform: Array) -> Array:
     return numerics.log(uniform / (1 - uniform))
@@ -84,6 +87,31 @@ def imputed_cut(uniform: Array, log_odds: Array, spin: Array) -> Array:
     margin = jnp.finfo(cut.dtype).eps * (2 * abs(mirrored) + 1)
     cut = jnp.minimum(cut, mirrored - margin)
     return jnp.where(spin != 0, cut, -cut)
+
+
+def site_matrices(weights: np.ndarray, bias: np.ndarray) -> list[Any]:
+    """The sparse matrix of each site's update, from the symmetric matrix of weights.
+
+    A state's number is its spins read in binary, with the first node as the highest digit.
+    """
+    from scipy import sparse, special
+
+    states, digits = np.arange(2 ** len(bias)), 1 << np.arange(len(bias))[::-1]
+    log_odds = bias + (states[:, None] & digits > 0) @ weights
+    return [
+        sparse.csr_array(
+            (special.expit(np.r_[-x, x]), (np.tile(states, 2), np.r_[states & ~d, states | d]))
+        )
+        for x, d in zip(log_odds.T, digits)
+    ]
+
+
+def require_enumerable(spins: int) -> None:
+    if spins > 12:
+        raise InvalidModel(
+            f"exact mixing enumerates every state, so it takes at most 12 spins, not {spins}; "
+            "for larger models, use coalescence times"
+        )
 
 
 def to_values(spins: Array, values: Array, shape: tuple[int, ...]) -> Array:

@@ -156,6 +156,17 @@ class LatticeChain(heat_bath.SpinChain):
     def encode(self, sample: Any) -> Any:
         return bitslices.pack(heat_bath.from_values(sample, (-1, 1), self.grid.shape))
 
+    @property
+    def monotone(self) -> bool:
+        return not self.repels
+
+    @property
+    def height(self) -> int:
+        return math.prod(self.grid.shape) + 1
+
+    def extremes(self, bounds: Array) -> tuple[Array, Array]:
+        return bounds[0].T, bounds[1].T
+
 
 def _vote(spins: Array, votes: Sequence[Array], move: Array, colour: Array) -> Array:
     up = bitslices.at_least(votes, bitslices.digits_of(move))
@@ -188,6 +199,14 @@ class Lattice(Law):
     field: Array  # One value, or one for each site.
     shape: tuple[int, ...] = static()
     periodic: bool = static()
+
+    def log_weight(self, samples: Array) -> Array:
+        spins = samples.reshape(len(samples), -1).astype(self.field.dtype)
+        bonds = sum(
+            (spins * spins[:, near] * (near >= 0)).sum(axis=1)
+            for near in grid_neighbours(self.shape, self.periodic)[::2]
+        )
+        return self.coupling * bonds + (spins * self.field.reshape(-1)).sum(axis=1)
 
     def route(self, needs: Ability) -> Chain:
         grid, degree = _grid(self.shape, self.periodic)

@@ -71,6 +71,31 @@ class RandomSiteChain(heat_bath.ByteSpinChain):
     def encode(self, sample: Any) -> Any:
         return heat_bath.from_values(sample, self.values, self.shape)
 
+    def log_weight(self, samples: Array) -> Array:
+        spins = (samples == self.values[1]).reshape(len(samples), -1)
+        both = spins[:, self._owners()] & spins[:, self.others[:-1]]
+        return spins @ self.bias + both @ self.weights[:-1] / 2
+
+    @property
+    def monotone(self) -> bool:
+        return bool((self.weights >= 0).all())
+
+    @property
+    def height(self) -> int:
+        return len(self.bias) + 1
+
+    def transition_matrix(self) -> np.ndarray:
+        size = len(self.bias)
+        heat_bath.require_enumerable(size)
+        weights = np.zeros((size, size))
+        weights[self._owners(), self.others[:-1]] = self.weights[:-1]
+        return sum(heat_bath.site_matrices(weights, np.asarray(self.bias))).toarray() / size
+
+    def _owners(self) -> Any:
+        """The node whose list each slot belongs to."""
+        slots = np.arange(len(self.others) - 1)
+        return namespace(self.begins).searchsorted(self.begins, slots, side="right") - 1
+
     def _log_odds(self, pull: Callable[[Array, Array], Tree], spins: Array, site: Array) -> Tree:
         begin, end = self.begins[site], self.begins[site + 1]
         width = max(1, min(self.max_degree, _MOST_SLOTS))

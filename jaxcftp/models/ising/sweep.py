@@ -81,3 +81,35 @@ class SweepChain(heat_bath.ByteSpinChain):
     def _log_odds(self, state: Array, block: Block) -> Array:
         pull = heat_bath.pull(block.weights[..., None], block.gather(state))
         return block.read(self.bias)[:, None] + pull
+
+    def log_weight(self, samples: Array) -> Array:
+        spins = self.sweep.to_rows((samples == self.values[1]).reshape(len(samples), -1).T)
+        total = jnp.where(spins, self.bias[:, None], 0).sum(axis=0)
+
+        def add(total: Array, block: Block) -> Array:
+            pull = heat_bath.pull(block.weights[..., None], block.gather(jnp.asarray(spins)))
+            return total + (block.read(spins) * pull).sum(axis=0) / 2
+
+        return self.sweep.run(add, total)
+
+    @property
+    def monotone(self) -> bool:
+        return all((weights >= 0).all() for weights in self.sweep.weights)
+
+    @property
+    def height(self) -> int:
+        return len(self.sweep.row_of_node) + 1
+
+    def transition_matrix(self) -> np.ndarray:
+        sweep, size = self.sweep, len(self.sweep.row_of_node)
+        heat_bath.require_enumerable(size)
+        nodes, weights, row = np.asarray(sweep.node_of_row), np.zeros((size + 1, size + 1)), 0
+        for near, pulls in zip(sweep.neighbours, sweep.weights):
+            own = nodes[row : row + near[:, 0].size].reshape(len(near), 1, -1)
+            weights[own, nodes[near]] = pulls
+            row += own.size
+        sites = heat_bath.site_matrices(weights[:-1, :-1], np.asarray(self.bias)[sweep.row_of_node])
+        matrix = np.eye(2**size)
+        for node in nodes[nodes < size][::-1]:
+            matrix = sites[node] @ matrix
+        return matrix

@@ -1,16 +1,18 @@
 """The Ising model's options."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from jaxcftp import models
-from jaxcftp.cli import options, readers
+from jaxcftp.cli import options
+from jaxcftp.cli.readers import Files
 from jaxcftp.protocols import Model
 
 
 def ising(
+    files: Files,
     grid: Annotated[str | None, typer.Option(help="The sides of a grid, such as 64x64.")] = None,
     couplings: Annotated[
         Path | None, typer.Option(help="A file with the symmetric matrix of couplings.")
@@ -40,11 +42,11 @@ def ising(
     """
     if (grid is None) == (couplings is None):
         raise ValueError("give either --grid, such as --grid 64x64, or --couplings FILE")
-    pair, fields = _pair(values), _field(field)
+    pair, fields = _pair(values), files.number_or_vector(field)
     if couplings:
         if coupling != 1 or not periodic:
             raise ValueError("--coupling and --open describe a grid; drop them with --couplings")
-        matrix, beta = readers.read_matrix(couplings), 1.0 if beta is None else beta
+        matrix, beta = files.graph(couplings), 1.0 if beta is None else beta
         return models.ising(matrix, fields, beta=beta, values=pair, update=update)
     if beta is None:
         raise ValueError("--grid needs --beta, the inverse temperature, such as --beta 0.4")
@@ -65,8 +67,4 @@ def _pair(text: str) -> tuple[float, float]:
     return low, high
 
 
-def _field(text: str) -> Any:
-    try:
-        return float(text)
-    except ValueError:
-        return readers.read_vector(Path(text))
+BUILDERS = {"ising": ising}

@@ -1,0 +1,1 @@
+"""The models' options, one family a module. Each module names its commands in `BUILDERS`."""

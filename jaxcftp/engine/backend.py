@@ -1,0 +1,33 @@
+"""What suits each kind of device: how wide a tile is, and the hints for the compiler."""
+
+import functools
+from typing import Any
+
+import jax
+
+
+def tile_width(work: int, platform: str) -> int:
+    """Samples in a tile: what fits a core's cache on a CPU, or what fills an accelerator."""
+    elements, widest = (2**17, 2**10) if platform == "cpu" else (2**22, 2**16)
+    lanes = min(widest, 1 << max(0, (elements // max(1, work)).bit_length() - 1))
+    if platform == "cpu" and lanes < 16:
+        # Fewer than 16 lanes fill no vector register. One lane vectorises along the sites.
+        return 16 if lanes >= 4 else 1
+    return lanes
+
+
+@functools.cache
+def compiler_options(platform: str, lanes: int, scalar_loops: bool) -> dict[str, Any]:
+    if platform != "cpu":
+        return {}
+    # Compiling a loop as one function loses the vectorisation of its body.
+    unwanted = [] if scalar_loops else ["small-while-loop-hoisting"]
+    if lanes > 1:
+        # The tiles already occupy every core, and XLA's own threads would only contend with them.
+        unwanted.append("cpu-parallel-task-assigner")
+    options = {"xla_cpu_prefer_vector_width": 512, "xla_disable_hlo_passes": ",".join(unwanted)}
+    try:
+        jax.jit(lambda: 0, compiler_options=options).lower().compile()
+    except jax.errors.JaxRuntimeError:
+        return {}  # They are only hints, and this XLA does not know them.
+    return options
