@@ -19,7 +19,7 @@ __all__ = ["samples"]
 
 def _pictures() -> dict[str, Callable[[Result, Axes], None]]:
     """The `PICTURES` of every module here. A model names one in `Description.picture`."""
-    found = {}
+    found: dict[str, Callable[[Result, Axes], None]] = {}
     for module in pkgutil.iter_modules(__path__, f"{__name__}."):
         found.update(getattr(importlib.import_module(module.name), "PICTURES", {}))
     return found

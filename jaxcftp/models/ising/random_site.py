@@ -89,7 +89,8 @@ class RandomSiteChain(heat_bath.ByteSpinChain):
         heat_bath.require_enumerable(size)
         weights = np.zeros((size, size))
         weights[self._owners(), self.others[:-1]] = self.weights[:-1]
-        return sum(heat_bath.site_matrices(weights, np.asarray(self.bias))).toarray() / size
+        first, *rest = heat_bath.site_matrices(weights, np.asarray(self.bias))
+        return sum(rest, first).toarray() / size
 
     def _owners(self) -> Any:
         """The node whose list each slot belongs to."""
