@@ -8,6 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+import jaxcftp as jc
+
 ROOT = Path(__file__).resolve().parents[2]
 
 
@@ -81,3 +83,9 @@ def peak_megabytes(expression: str) -> float:
         "print(1024 * int(peak) - result.samples.nbytes - result.steps.nbytes)"
     )
     return int(printed) / 1e6
+
+
+def seconds_a_sample(model: object, n: int, repeats: int = 3, **options: object) -> float:
+    """End to end, pilot included, once the kernels are compiled."""
+    jc.sample(repeats, model, 1, progress=False, **options)
+    return seconds(lambda seed: jc.sample(seed, model, n, progress=False, **options), repeats) / n

@@ -20,7 +20,8 @@ from jaxcftp.noise import Noise
 from jaxcftp.protocols import Bounds, Chain, Move, State
 from jaxcftp.trees import Tree, nbytes, where
 
-SEGMENT_BYTES = 2**25
+# Under 32 MB, glibc reuses a freed buffer. Above it, every call would fault in fresh pages.
+SEGMENT_BYTES = 24 * 2**20
 # A segment's buffer is cleared whole, however short the window is.
 _LONGEST_SEGMENT = 1024
 

@@ -11,7 +11,7 @@ answer is the one that all 64 bits give, whatever number is read at first.
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import jax
@@ -21,16 +21,14 @@ from jax import Array, lax
 
 from jaxcftp.noise import Noise
 from jaxcftp.numerics import weave
-from jaxcftp.trees import Tree, namespace
+from jaxcftp.trees import namespace
 
 PLANES = 64
 ONES = np.uint32(2**32 - 1)
 _BITS = np.arange(32, dtype=np.uint32)
 
-# Chooses one plane of each site's thresholds from that plane of the table, given the context.
-Choose = Callable[[Array, Tree], Sequence[Array]]
-# Where the uniform is known to be below the threshold, and where the two agree so far.
-Comparison = tuple[Any, Any]
+# Where the uniform is below the threshold, and where the two are tied, as far as some planes tell.
+Comparison = Any
 _OPEN = np.uint32(0), ONES
 
 
@@ -70,6 +68,10 @@ def threshold_planes(probabilities: Any) -> Any:
     return np.stack([pack(half >> b & np.uint32(1)) for half in halves for b in _BITS[::-1]])
 
 
+def either(masks: Iterable[Array]) -> Array:
+    return functools.reduce(jnp.bitwise_or, masks)
+
+
 def total(bits: Sequence[Array]) -> list[Array]:
     """Add up to seven one-bit numbers. The three digits come lowest first."""
     digits = [jnp.uint32(0)] * 3
@@ -102,52 +104,70 @@ def first_planes(sites: int) -> int:
     return min(PLANES, 4 * math.ceil((math.log2(sites) + 3) / 4))
 
 
-def count_misses(
-    noise: Noise, words: int, table: Array, choose: Choose | None = None, context: Tree = ()
-) -> Array:
+def count_misses(noise: Noise, words: int, table: Array) -> Array:
     """For each site, count the thresholds (at most seven) that its uniform is not below.
 
-    Args:
-        noise: The uniforms' address.
-        words: The number of words.
-        table: From `threshold_planes`.
-        choose: Makes a plane of the thresholds from a plane of the table, if they are not the same.
-        context: Arrays of shape (lanes, words) for `choose`.
+    It counts the masks that `misses` gives, several times faster: one fused loop reads the first
+    planes of every word, and only the few words with a tie are read further.
 
     Returns:
         The count's digits, woven into shape (lanes, words, 4). `digits_of` takes them apart.
     """
     lanes, every_word = np.arange(noise.lanes), np.arange(words, dtype=np.int32)
-    by_row = jax.tree.map(lambda x: x[:, None] if x.ndim else x, noise)
-    choose = choose or (lambda plane, _: list(plane))
-
-    compared: list[Comparison] = []
-    for block in range(first_planes(32 * words * noise.lanes) // 4):
-        for plane, random in enumerate(by_row.block(every_word, block), 4 * block):
-            bits = choose(table[plane], context)
-            compared = [*map(_compare, compared or [_OPEN] * len(bits), bits, [random] * len(bits))]
-    ties = functools.reduce(jnp.bitwise_or, [tied for _, tied in compared])
+    blocks = range(first_planes(32 * words * noise.lanes) // 4)
+    randoms = [plane for block in blocks for plane in _planes(noise, every_word, block)]
+    compared = [_compare(_OPEN, table[: len(randoms), k], randoms) for k in range(table.shape[1])]
+    ties = either(tied for _, tied in compared)
 
     def settle(woven: Array) -> Array:
-        """In each lane, compare one word that has a tie again, with all its planes."""
+        """In each lane, read one word that has a tie again."""
         word = jnp.where(woven[..., 3] != 0, every_word, 0).max(axis=1)
-        there = jax.tree.map(lambda x: x[lanes, word], context)
-        thresholds = table[..., word] if table.shape[-1] > 1 else table
-        randoms = weave(noise.block(word, np.arange(PLANES // 4)[:, None]))
-
-        def read(plane: Array, compared: Comparison) -> Comparison:
-            bits = jnp.stack(choose(thresholds[plane], there))
-            return _compare(compared, bits, randoms[plane // 4, :, plane % 4])
-
-        start = tuple(jnp.full((len(compared), noise.lanes), x) for x in _OPEN)
-        below, _ = lax.fori_loop(0, PLANES, read, start)
-        exact = weave([*total(list(~below)), jnp.zeros(noise.lanes, np.uint32)])
+        own = table[..., word] if table.shape[-1] > 1 else table
+        missed = misses(noise, word[:, None], own[..., None])[..., 0]
+        exact = weave([*total(list(missed)), jnp.zeros(noise.lanes, np.uint32)])
         return woven.at[lanes, word].set(exact, mode="promise_in_bounds", unique_indices=True)
 
     woven = weave([*total([~below for below, _ in compared]), ties])
     return lax.while_loop(lambda woven: woven[..., 3].max() != 0, settle, woven)
 
 
-def _compare(so_far: Comparison, threshold: Array, random: Array) -> Comparison:
+def misses(noise: Noise, words: Any, table: Array, cases: Sequence[Array] = ()) -> Array:
+    """For each threshold, the sites whose uniform is not below it.
+
+    Args:
+        noise: The uniforms' address.
+        words: The words' numbers, which broadcast to shape (lanes, words).
+        table: Planes, with shape (PLANES, thresholds, lanes or 1, words or 1).
+        cases: Disjoint masks of sites. With them, the table's third axis runs over the cases.
+    """
+
+    def read(loop: tuple[Array, Array, Comparison]) -> tuple[Array, Array, Comparison]:
+        block, randoms, so_far = loop
+        planes: Any = lax.dynamic_slice_in_dim(table, 4 * block, 4)
+        if cases:
+            planes = either(planes[:, :, c, None] & case for c, case in enumerate(cases))
+        so_far = _compare(so_far, planes, [randoms[..., p] for p in range(4)])
+        # Drawn a turn early, the bits are stored once instead of recomputed for each threshold.
+        return block + 1, weave(_planes(noise, words, block + 1)), so_far
+
+    first = weave(_planes(noise, words, 0))
+    start = tuple(jnp.full((table.shape[1], *first.shape[:2]), x) for x in _OPEN)
+    _, _, (below, _) = lax.while_loop(
+        lambda loop: (loop[0] < PLANES // 4) & (either(loop[2][1]).max() != 0),
+        read,
+        (jnp.int32(0), first, start),
+    )
+    return ~below
+
+
+def _planes(noise: Noise, words: Any, block: Any) -> list[Array]:
+    """Planes 4 block to 4 block + 3 of the uniforms, with the lanes first."""
+    return jax.tree.map(lambda x: x[:, None] if x.ndim else x, noise).block(words, block)
+
+
+def _compare(so_far: Comparison, thresholds: Array, randoms: Sequence[Array]) -> Comparison:
     below, tied = so_far
-    return below | (tied & threshold & ~random), tied & ~(threshold ^ random)
+    for plane, random in enumerate(randoms):
+        bit = thresholds[plane]
+        below, tied = below | (tied & bit & ~random), tied & ~(bit ^ random)
+    return below, tied

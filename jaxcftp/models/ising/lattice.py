@@ -12,6 +12,7 @@ The reversed sweep takes the colours in the opposite order.
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -24,6 +25,7 @@ from jaxcftp.models import bitslices
 from jaxcftp.models.graphs import grid_neighbours
 from jaxcftp.models.ising import heat_bath
 from jaxcftp.noise import Noise
+from jaxcftp.numerics import weave
 from jaxcftp.protocols import Ability, Chain, Law
 from jaxcftp.threefry import rotate_left
 from jaxcftp.trees import namespace, pytree, static
@@ -39,7 +41,7 @@ class Grid:
     """Packed masks of sites. In each direction, a neighbour is at one of one or two offsets."""
 
     colours: Array  # Shape (colours, words).
-    masks: tuple[tuple[Array, ...], ...]  # The sites that have a neighbour at each offset.
+    masks: tuple[tuple[Array | None, ...], ...]  # Who has a neighbour at each offset; None for all.
     offsets: tuple[tuple[int, ...], ...] = static()
     shape: tuple[int, ...] = static()
 
@@ -52,14 +54,13 @@ class Grid:
         words = self.words
         around = jnp.concatenate([marked, rotate_left(marked, -1)], axis=-1)
 
-        def shifted(offset: int, mask: Array) -> Array:
+        def shifted(offset: int, mask: Array | None) -> Array:
             turns, first = divmod(offset, words)
-            return rotate_left(around[..., first : first + words], -turns) & mask
+            near = rotate_left(around[..., first : first + words], -turns)
+            return near if mask is None else near & mask
 
         directions = zip(self.offsets, self.masks)
-        return bitslices.total(
-            [functools.reduce(jnp.bitwise_or, map(shifted, *d)) for d in directions]
-        )
+        return bitslices.total([bitslices.either(map(shifted, *d)) for d in directions])
 
 
 @functools.lru_cache(maxsize=8)
@@ -68,9 +69,11 @@ def _grid(shape: tuple[int, ...], periodic: bool) -> tuple[Grid, np.ndarray]:
     sites, neighbours = np.arange(math.prod(shape)), grid_neighbours(shape, periodic)
     offsets, masks = [], []
     for near in neighbours:
-        gaps = np.where(near >= 0, near - sites, 0)
-        offsets.append(tuple({int(gaps.min()), int(gaps.max())} - {0}))
-        masks.append(tuple(bitslices.pack(gaps == offset) for offset in offsets[-1]))
+        # Offsets wrap round the words' bits, so where the sites fill them, two may be one.
+        gaps = (near - sites) % (32 * -(-len(sites) // 32))
+        offsets.append(tuple({int(extreme(gaps[near >= 0])) for extreme in (np.min, np.max)}))
+        having = [(gaps == offset) & (near >= 0) for offset in offsets[-1]]
+        masks.append(tuple(None if mask.all() else bitslices.pack(mask) for mask in having))
     lines = [np.arange(side) % 2 for side in shape]
     odd = [line for line in lines if periodic and len(line) % 2 and len(line) > 1]
     for line in odd:
@@ -96,10 +99,10 @@ class LatticeChain(heat_bath.SpinChain):
 
     @property
     def work(self) -> int:
-        return 32 * self.grid.words
+        return 64 * self.grid.words  # Both bounds.
 
     def bounds(self, lanes: int) -> Array:
-        sites = functools.reduce(jnp.bitwise_or, self.grid.colours)
+        sites = bitslices.either(self.grid.colours)
         return jnp.broadcast_to(jnp.stack([0 * sites, sites])[:, None], (2, lanes, len(sites)))
 
     def move(self, noise: Noise) -> Array:
@@ -119,7 +122,6 @@ class LatticeChain(heat_bath.SpinChain):
         return lax.scan(update, bounds, self.grid.colours)[0]
 
     def reverse(self, state: Array, noise: Noise) -> tuple[Array, Array]:
-        assert self.conditionals is not None, "route() builds them for methods that reverse"
         move = self.move(noise)
 
         def update(carry: Any, colour: Array) -> tuple[Any, None]:
@@ -131,10 +133,17 @@ class LatticeChain(heat_bath.SpinChain):
 
         start = state.T, [jnp.zeros_like(state.T)] * 3
         (earlier, votes), _ = lax.scan(update, start, self.grid.colours, reverse=True)
-        imputed = bitslices.count_misses(
-            noise.channel(1), self.grid.words, self.conditionals, _conditional, (state.T, votes)
-        )
-        return earlier.T, imputed
+        return earlier.T, self._impute(state.T, votes, noise.channel(1))
+
+    def _impute(self, up: Array, votes: Sequence[Array], noise: Noise) -> Array:
+        """A spin that went up with c votes misses no threshold from t_c on, and one that went down
+        misses all of them up to t_c. The other side is left to a fresh uniform."""
+        assert self.conditionals is not None, "route() builds them for methods that reverse"
+        had = [bitslices.equals(votes, c) for c in range(len(self.grid.offsets) + 1)]
+        chance = bitslices.misses(noise, np.arange(self.grid.words), self.conditionals, had)
+        at_most = itertools.accumulate(had, jnp.bitwise_or)
+        missed = [(c & ~up & miss) | (~c & (~up | miss)) for c, miss in zip(at_most, chance)]
+        return weave([*bitslices.total([~up, *missed]), jnp.zeros_like(up)])
 
     def undecided(self, bounds: Array) -> Array:
         apart = lax.population_count(bounds[0] ^ bounds[1]).sum(axis=1, dtype=np.uint32)
@@ -173,24 +182,6 @@ def _vote(spins: Array, votes: Sequence[Array], move: Array, colour: Array) -> A
     return spins & ~colour | up & colour
 
 
-def _conditional(plane: Array, context: Any) -> list[Array]:
-    """One plane of the thresholds for a uniform conditioned on giving `up` with these votes.
-
-    If the spin went up with c votes, then it does so with more for certain, and the threshold is 1.
-    If it went down, then it does so with fewer, and the threshold is 0. The table has the rest.
-    """
-    up, votes = context
-    given = [bitslices.equals(votes, c) for c in range(len(plane))]
-    went_up, went_down = [up & is_c for is_c in given], [~up & is_c for is_c in given]
-
-    def threshold(k: int) -> Array:
-        fewer = [went_up[c] & plane[k, c] for c in range(k + 1, len(plane))]
-        more = [went_down[c] & plane[k, c] for c in range(k)]
-        return functools.reduce(jnp.bitwise_or, [*went_up[: k + 1], *fewer, *more])
-
-    return [threshold(k) for k in range(len(plane))]
-
-
 @pytree
 class Lattice(Law):
     """Spins -1 and +1, with one coupling and any field, both already multiplied by beta."""
@@ -216,9 +207,9 @@ class Lattice(Law):
         log_up, log_down = -xp.logaddexp(0, -log_odds), -xp.logaddexp(0, log_odds)
         conditionals = None
         if Ability.REVERSAL in needs:
-            # Entry (k, c) is P(u < t_k | u < t_c) for k < c, and P(u < t_k | u >= t_c) for k > c.
-            fewer = (votes < votes.T)[..., None]
-            ratio = xp.where(fewer, log_up[:, None] - log_up, log_down[:, None] - log_down)
+            # Entry (k, c) is P(u < t_k | u < t_c) if k < c, and P(u < t_(k+1) | u >= t_c) if not.
+            fewer = (votes[:-1] < votes.T)[..., None]
+            ratio = xp.where(fewer, log_up[:-1, None] - log_up, log_down[1:, None] - log_down)
             ratio = xp.minimum(ratio, 0)
             conditionals = bitslices.threshold_planes(
                 xp.where(fewer, xp.exp(ratio), -xp.expm1(ratio))
