@@ -20,8 +20,11 @@ def tile_width(work: int, platform: str) -> int:
 def compiler_options(platform: str, lanes: int, scalar_loops: bool) -> dict[str, Any]:
     if platform != "cpu":
         return {}
-    # Compiling a loop as one function loses the vectorisation of its body.
-    unwanted = [] if scalar_loops else ["small-while-loop-hoisting"]
+    # This pass would remove `lax.optimization_barrier` before fusion, where kernels need it.
+    unwanted = ["cse_barrier_expander"]
+    if not scalar_loops:
+        # Compiling a loop as one function loses the vectorisation of its body.
+        unwanted.append("small-while-loop-hoisting")
     if lanes > 1:
         # The tiles already occupy every core, and XLA's own threads would only contend with them.
         unwanted.append("cpu-parallel-task-assigner")
