@@ -26,13 +26,29 @@ def _pictures() -> dict[str, Callable[[Result, Axes], None]]:
 
 
 def samples(result: Result, ax: Axes | None = None) -> Axes:
-    """Draw a result in the way that suits its model, on `ax` or on a new figure."""
+    """Draw a result in the way that suits its model, and return the axes.
+
+    Args:
+        result: What `sample` or `load` returned.
+        ax: The axes to draw on. `None` makes a new figure.
+
+    Example:
+        >>> import jaxcftp as jc
+        >>> result = jc.sample(0, jc.models.ising_grid((4, 4), beta=0.3), 10)
+        >>> jc.plot.samples(result).get_title()
+        'ising_grid: the first of 10 exact samples'
+    """
+    if not hasattr(result, "provenance"):
+        raise ValueError(
+            f"pass the whole result that `sample` returned; got {type(result).__name__}"
+        )
     if not len(result):
         raise ValueError("there are no samples to plot; draw at least one")
     if ax is None:
         import matplotlib.pyplot as plt
 
         _, ax = plt.subplots(layout="constrained")
-    ax.set_title(f"{result.provenance['model']}: {len(result):,} exact samples")
+    noun = "sample" if len(result) == 1 else "samples"
+    ax.set_title(f"{result.provenance['model']}: {len(result):,} exact {noun}")
     _pictures().get(result.provenance["picture"], arrays.automatic)(result, ax)
     return ax

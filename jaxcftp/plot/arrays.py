@@ -1,4 +1,7 @@
-"""Drawings chosen by the shape of a sample: a histogram, node means, or an image."""
+"""Drawings chosen by the shape of a sample: a histogram, node means, or an image.
+
+Of a pytree, they draw the first leaf.
+"""
 
 from __future__ import annotations
 
@@ -13,55 +16,69 @@ if TYPE_CHECKING:
     from jaxcftp.result import Result
 
 _MOST_LABELS = 40
+_MOST_BARS = 128
 
 
 def automatic(result: Result, ax: Axes) -> None:
-    values = jax.tree.leaves(result.samples)[0]
-    if values.ndim == 1:
-        _histogram(values, ax)
-    elif values.ndim == 2:
-        _means(values, ax)
-    else:
+    path, values = jax.tree.leaves_with_path(result.samples)[0]
+    name = jax.tree_util.keystr(path, simple=True, separator="_")
+    if values.ndim > 2:
         lattice(result, ax)
-    if values.ndim <= 2 and result.labels and len(result.labels) <= _MOST_LABELS:
+        return
+    if values.ndim == 1:
+        _histogram(values, name, ax)
+    else:
+        _means(values, name, ax)
+    if result.labels and len(result.labels) <= _MOST_LABELS:
         names = [str(label) for label in result.labels]
-        turn = 90 if sum(map(len, names)) > 50 else 0
+        turn = 90 if len(names) * max(map(len, names)) > 50 else 0
         ax.set_xticks(range(len(names)), names, rotation=turn, parse_math=False)
 
 
 def lattice(result: Result, ax: Axes) -> None:
     """The first sample; a slice of it in more than two dimensions; many as rows in one."""
-    values = jax.tree.leaves(result.samples)[0]
-    title = f"{result.provenance['model']}: the first of {len(result):,} exact samples"
+    values, count = jax.tree.leaves(result.samples)[0], len(result)
+    values = values.reshape(count, *([side for side in values.shape[1:] if side != 1] or [1]))
     if values.ndim == 2:
-        image = values[: values.shape[1]]
-        title = f"{result.provenance['model']}: one exact sample a row"
+        image, what = values[: np.clip(values.shape[1], 16, 256)], "one exact sample a row"
     else:
         image = values[(0,) * (values.ndim - 2)]
+        what = f"the first of {count:,} exact samples" if count > 1 else "an exact sample"
+        what = "a slice of " * (values.ndim > 3) + what
+    # A sample of an ordered phase may show one value only, so others help to set the scale.
     low, high = values[:64].min(), values[:64].max()
-    ax.imshow(image, cmap="cividis", interpolation="nearest", vmin=low, vmax=high)
-    ax.set(title=title, xticks=[], yticks=[])
+    aspect = "equal" if max(image.shape) <= 8 * min(image.shape) else "auto"
+    ax.imshow(image, cmap="cividis", interpolation="nearest", vmin=low, vmax=high, aspect=aspect)
+    ax.set(title=f"{result.provenance['model']}: {what}", xticks=[], yticks=[])
 
 
-def _histogram(values: np.ndarray, ax: Axes) -> None:
+def _histogram(values: np.ndarray, name: str, ax: Axes) -> None:
     if values.dtype.kind == "f":
         ax.hist(values, bins=60, density=True)
-        ax.set(xlabel="value", ylabel="density")
+        ax.set(xlabel=name or "value", ylabel="density")
         return
-    states, counts = np.unique(values.astype(int), return_counts=True)
-    ax.bar(states, counts / len(values))
+    low = int(values.min())
+    width = (int(values.max()) - low) // _MOST_BARS + 1  # Every bar covers as many states.
+    shares = np.bincount((values.astype(int) - low) // width) / len(values)
+    centres = low + width * np.arange(len(shares)) + (width - 1) / 2
+    ax.bar(centres, shares, width * (0.8 if len(shares) <= _MOST_LABELS else 1))
     ax.locator_params(axis="x", integer=True)
-    ax.set(xlabel="state", ylabel="share of the samples")
+    bars = f" ({width:,} to a bar)" * (width > 1)
+    ax.set(xlabel=(name or "state") + bars, ylabel="share of the samples")
 
 
-def _means(values: np.ndarray, ax: Axes) -> None:
+def _means(values: np.ndarray, name: str, ax: Axes) -> None:
     nodes, means = np.arange(values.shape[1]), values.mean(axis=0)
-    if len(nodes) <= _MOST_LABELS:
+    label = f"mean of {name}" if name else "mean"
+    if len(nodes) > _MOST_LABELS:
+        ax.plot(nodes, means, ".", markersize=2)
+    elif len(values) == 1:
         ax.bar(nodes, means)
     else:
-        ax.plot(nodes, means, ".", markersize=2)
+        ax.bar(nodes, means, yerr=2 * values.std(axis=0, ddof=1) / np.sqrt(len(values)))
+        label += " ± 2 standard errors"
     ax.locator_params(axis="x", integer=True)
-    ax.set(xlabel="node", ylabel="mean")
+    ax.set(xlabel="node", ylabel=label)
 
 
 PICTURES = {"auto": automatic, "lattice": lattice}

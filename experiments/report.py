@@ -1,0 +1,27 @@
+"""What the experiments share: their command line, and their tables."""
+
+import argparse
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+
+def options(description: str | None = None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--out", type=Path, default=Path("out"), help="the folder to write to")
+    parser.add_argument("--quick", action="store_true", help="run at a small size")
+    return parser
+
+
+def command(main: Callable[[Path, bool], object]) -> None:
+    """Run one experiment's `main` from the command line."""
+    arguments = options().parse_args()
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    main(arguments.out, arguments.quick)
+
+
+def table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a Markdown table, and write it to `path`."""
+    lines = [header, ["---"] * len(header), *rows]
+    text = "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
+    print(text, flush=True)
+    path.write_text(text, encoding="utf-8")
