@@ -7,6 +7,9 @@ import numpy as np
 
 from jaxcftp.arguments import finite, one_of, recorded, require, scalar, whole
 from jaxcftp.errors import InvalidModel
+from jaxcftp.limits import require_memory
+from jaxcftp.models.cluster import choice
+from jaxcftp.models.cluster.gauge import ferromagnet
 from jaxcftp.models.graphs import Graph, as_graph, grid_graph, per_node
 from jaxcftp.models.ising import lattice
 from jaxcftp.models.ising.random_site import random_site_chain
@@ -15,7 +18,7 @@ from jaxcftp.models.sweeps import sweep_of
 from jaxcftp.protocols import Description, Law, Model
 from jaxcftp.trees import is_traced, namespace
 
-_UPDATES = ("auto", "sweep", "random_site")
+_UPDATES = ("auto", "sweep", "random_site", "cluster")
 _SPINS = np.array([-1, 1], np.int8)
 
 
@@ -40,7 +43,11 @@ def ising(
         beta: The inverse temperature.
         values: The two values of a spin, usually `(-1, 1)` or `(0, 1)`.
         update: `"sweep"` updates every node in a step, by colour class. `"random_site"` updates
-            one random node, as in the papers, and is much slower. `"auto"` picks the fastest.
+            one random node, as in the papers, and is much slower. `"cluster"` updates the edges of
+            the random-cluster model, and is fast at every temperature. It needs a ferromagnet in a
+            field of one sign, or a model that becomes one when some spins are turned over.
+            `"auto"` takes clusters where they are valid and sweeps look slow, and sweeps if the
+            parameters are traced. The result's `provenance["update"]` says which ran.
 
     Returns:
         A model whose samples have one entry a node.
@@ -104,13 +111,7 @@ def ising_grid(
     }
     coupling, field = beta * coupling, beta * _on_grid(field, shape)
     _require_moderate(abs(coupling) + abs(field))
-    law: Law
-    if update != "random_site" and lattice.suits(shape):
-        law = lattice.Lattice(coupling, field, shape, bool(periodic))
-    else:
-        graph = grid_graph(shape, periodic)
-        graph = graph._replace(weights=coupling * graph.weights)
-        law = graph_law(graph, field.reshape(-1), _SPINS, update, shape)
+    law = _grid_law(shape, bool(periodic), coupling, field, update)
     return Model(law, Description("ising_grid", parameters, picture="lattice"))
 
 
@@ -120,13 +121,62 @@ def graph_law(
     """The law for couplings and fields that already include beta. They may be traced."""
     low, gap = float(values[0]), float(values[1]) - float(values[0])
     bias = gap * (field + low * graph.node_sums(graph.weights))
-    graph = graph._replace(weights=gap**2 * graph.weights)
-    _require_moderate(abs(bias) + graph.node_sums(abs(graph.weights)))
+    binary = graph._replace(weights=gap**2 * graph.weights)
+    _require_moderate(abs(bias) + graph.node_sums(abs(binary.weights)))
     shape = shape or (graph.size,)
+    if update == "cluster" or (update == "auto" and not is_traced(bias)):
+        centred = _centred(graph, field, values)
+        wanted = update == "cluster" or choice.graph_orders(*centred)
+        if wanted and (law := ferromagnet(*centred, values, shape)):
+            return law
+    if update == "cluster":
+        raise InvalidModel(
+            "update='cluster' needs a ferromagnet in a field of one sign, or a model that becomes "
+            "one when some spins are turned over. This one is frustrated: no state satisfies every "
+            "coupling and the field at once. Use update='sweep'."
+        )
     if update == "random_site":
-        return random_site_chain(graph, bias, values, shape)
-    sweep = sweep_of(graph)
+        return random_site_chain(binary, bias, values, shape)
+    sweep = sweep_of(binary)
     return SweepChain(sweep, sweep.to_rows(bias, -np.inf), values, shape)
+
+
+def _centred(graph: Graph, field: Any, values: np.ndarray) -> tuple[Graph, Any]:
+    """The couplings and the field of the same law, for spins -1 and +1."""
+    middle, half = np.mean(values, dtype=float), (float(values[1]) - float(values[0])) / 2
+    pull = field + middle * graph.node_sums(graph.weights)
+    if middle and not is_traced(pull):
+        # A field that cancels would otherwise leave rounding errors of both signs.
+        rounding = 1e-14 * abs(middle) * graph.node_sums(abs(graph.weights))
+        pull = np.where(abs(pull) > rounding, pull, 0)
+    return graph._replace(weights=half**2 * graph.weights), half * pull
+
+
+def _grid_law(
+    shape: tuple[int, ...], periodic: bool, coupling: Any, field: Any, update: str
+) -> Law:
+    if update in ("random_site", "cluster") or not lattice.suits(shape):
+        graph = weighted_grid(shape, periodic, coupling)
+        return graph_law(graph, field.reshape(-1), _SPINS, update, shape)
+    ordered = update == "auto" and not is_traced(coupling, field)
+    if ordered and choice.grid_orders(shape, coupling, field):
+        graph = weighted_grid(shape, periodic, coupling)
+        fields = np.broadcast_to(field, shape).ravel()
+        if law := ferromagnet(graph, fields, _SPINS, shape):
+            return law
+    _require_room(shape, 70 if periodic and not field.ndim else 400)
+    return lattice.Lattice(coupling, field, shape, periodic)
+
+
+def weighted_grid(shape: tuple[int, ...], periodic: bool, coupling: Any = 1.0) -> Graph:
+    _require_room(shape, 900)
+    graph = grid_graph(shape, periodic)
+    return graph._replace(weights=coupling * graph.weights)
+
+
+def _require_room(shape: tuple[int, ...], bytes_a_site: int) -> None:
+    sites = math.prod(shape)
+    require_memory(sites * bytes_a_site, f"a grid of {sites:,} sites", "use a smaller grid")
 
 
 def grid_shape(shape: Any) -> tuple[int, ...]:

@@ -1,0 +1,1 @@
+"""The random-cluster model, and the Potts and Ising models that come from colouring it."""

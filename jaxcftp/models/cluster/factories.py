@@ -1,0 +1,121 @@
+"""`random_cluster` and `potts`: check the arguments and build the law."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxcftp.arguments import finite, recorded, require, scalar, whole
+from jaxcftp.errors import InvalidModel
+from jaxcftp.models.cluster.laws import Potts, RandomCluster
+from jaxcftp.models.cluster.network import network_of
+from jaxcftp.models.graphs import Graph, as_graph, cell
+from jaxcftp.protocols import Description, Model
+from jaxcftp.trees import is_traced, namespace
+
+
+def random_cluster(graph: Any, p: Any, q: Any) -> Model:
+    """The Fortuin-Kasteleyn random-cluster model on any graph.
+
+    A set of open edges has probability proportional to p^open (1 - p)^closed q^clusters, where an
+    isolated node counts as a cluster. An edge of weight w acts as w parallel edges, so it has
+    1 - (1 - p)^w in place of p.
+
+    Args:
+        graph: A symmetric matrix of weights that are not negative, in any form that `ising` takes.
+        p: A probability. With q >= 1 it may be a list, for omnithermal sampling: a sample then has
+            one row for each p. Each row is exact, and an edge that is open at one p is open at
+            every larger one.
+        q: The weight of a cluster: any number above 0. With q = 1 the edges are independent.
+
+    Returns:
+        A model whose samples have one int8 an edge, 1 if it is open. The edges follow the matrix's
+        upper triangle row by row, and the result's `labels` are their pairs of ends.
+
+    Example:
+        >>> import jaxcftp as jc
+        >>> triangle = [[0, 1, 1], [1, 0, 1], [1, 1, 0]]
+        >>> result = jc.sample(0, jc.models.random_cluster(triangle, p=0.5, q=2), 10)
+        >>> result.samples.shape, result.labels
+        ((10, 3), ((0, 1), (0, 2), (1, 2)))
+    """
+    return random_cluster_on(as_graph("graph", graph), p, q)
+
+
+def potts(graph: Any, q: int, beta: Any) -> Model:
+    """The ferromagnetic Potts model on any graph, by colouring random clusters.
+
+    A colouring has probability proportional to exp(beta times the number of edges whose ends
+    agree). An edge of weight w counts w times. With q = 2 this is the Ising model at beta / 2.
+
+    Args:
+        graph: A symmetric matrix of weights that are not negative, in any form that `ising` takes.
+        q: The number of colours.
+        beta: The inverse temperature, at least 0. The square lattice is critical at
+            log(1 + sqrt(q)).
+
+    Returns:
+        A model whose samples have a colour from 0 to q - 1 for each node: int8, or int32 if q is
+        above 128.
+
+    Example:
+        >>> import jaxcftp as jc
+        >>> triangle = [[0, 1, 1], [1, 0, 1], [1, 1, 0]]
+        >>> jc.sample(0, jc.models.potts(triangle, q=3, beta=1), 10).samples.shape
+        (10, 3)
+    """
+    return potts_on(as_graph("graph", graph), q, beta)
+
+
+def random_cluster_on(graph: Graph, p: Any, q: Any, grid: tuple[int, ...] | None = None) -> Model:
+    """If the graph is a grid, its sides tell the picture where the nodes are."""
+    p, q = finite("p", p), scalar("q", q)
+    if p.ndim > 1 or not p.size:
+        raise InvalidModel(f"p must be a number or a list of numbers, but it has shape {p.shape}")
+    require("p", p, (p >= 0) & (p <= 1), "a probability, from 0 to 1")
+    require("q", q, (q >= 1e-300) & (q <= 1e300), "above 0, from 1e-300 to 1e300")
+    if p.ndim:
+        require("q", q, q >= 1, "at least 1 for a list of p to give nested samples; give one p")
+    if not len(graph.first):
+        raise InvalidModel("graph has no edges, and a sample has one entry an edge; add some")
+    weights, xp = _weights(graph), namespace(p, graph.weights)
+    with np.errstate(divide="ignore", over="ignore"):
+        rates = xp.where(weights == 0, 0, -xp.log1p(-p).reshape(-1, 1) * weights)
+    network = network_of(graph.size, graph.first, graph.second)
+    law = RandomCluster(network, rates, q, (*p.shape, network.edges))
+    parameters = {**_extent(graph, grid), "p": "traced" if is_traced(p) else p.tolist()}
+    names = graph.labels or range(graph.size)
+    ends = zip(graph.first.tolist(), graph.second.tolist())
+    labels = tuple((names[a], names[b]) for a, b in ends)
+    return Model(
+        law, Description("random_cluster", {**parameters, "q": recorded(q)}, labels, "bonds")
+    )
+
+
+def potts_on(graph: Graph, q: int, beta: Any, grid: tuple[int, ...] | None = None) -> Model:
+    """If the graph is a grid, samples take its shape."""
+    if is_traced(q):
+        raise InvalidModel("q sets the type of the samples, so it cannot be a traced value")
+    q, beta = whole("q", q, 1, 2**31 - 1, InvalidModel), scalar("beta", beta)
+    remedy = "at least 0, because clusters cannot make colours repel; for two colours, use ising"
+    require("beta", beta, beta >= 0, remedy)
+    with np.errstate(over="ignore"):
+        rates = (beta * _weights(graph))[None] if len(graph.first) else np.zeros((1, 1))
+    network = network_of(graph.size, graph.first, graph.second)
+    law = Potts(network, rates, np.array(float(q)), q, grid or (graph.size,))
+    parameters = {**_extent(graph, grid), "q": q, "beta": recorded(beta)}
+    return Model(law, Description("potts", parameters, graph.labels, "potts"))
+
+
+def _weights(graph: Graph) -> Any:
+    if not is_traced(graph.weights) and (graph.weights < 0).any():
+        at = np.argmax(graph.weights < 0)
+        raise InvalidModel(
+            f"{cell('graph', graph.first[at], graph.second[at], graph.labels)} is "
+            f"{graph.weights[at]}, but weights must not be negative; for couplings of both "
+            "signs, use ising"
+        )
+    return graph.weights
+
+
+def _extent(graph: Graph, grid: tuple[int, ...] | None) -> dict[str, Any]:
+    return {"shape": list(grid)} if grid else {"nodes": graph.size}
