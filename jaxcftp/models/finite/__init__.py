@@ -1,0 +1,1 @@
+"""Chains on a finite set: any matrix, any weights, move-to-front lists and arborescences."""

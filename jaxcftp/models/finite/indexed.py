@@ -1,0 +1,82 @@
+"""What chains share when a state is one whole number."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcftp.arguments import whole
+from jaxcftp.errors import InvalidModel
+from jaxcftp.protocols import Chain
+from jaxcftp.trees import Table, is_traced, namespace
+
+_MOST_DENSE = 4096
+
+
+class OrderedChain(Chain):
+    """A monotone chain. Its bounds are the pair of trajectories from the bottom and the top."""
+
+    flaw: Table  # See `flaw_unless`.
+
+    @property
+    def work(self) -> int:
+        return 2
+
+    def ends(self) -> tuple[Any, Any]:
+        """The bottom and the top state."""
+        raise NotImplementedError
+
+    def bounds(self, lanes: int) -> tuple[Array, Array]:
+        bottom, top = (jnp.full(lanes, end, np.int32) for end in self.ends())
+        return bottom, top
+
+    def bound_step(self, bounds: tuple[Array, Array], move: Any) -> tuple[Array, Array]:
+        return self.step(bounds[0], move), self.step(bounds[1], move)
+
+    def undecided(self, bounds: tuple[Array, Array]) -> Array:
+        bottom, top = self.ends()
+        return abs(bounds[1] - bounds[0]) / jnp.float32(jnp.maximum(top - bottom, 1)) + self.flaw
+
+    def collapse(self, bounds: tuple[Array, Array]) -> Array:
+        return bounds[0]
+
+    def contains(self, bounds: tuple[Array, Array], state: Array) -> Array:
+        return (bounds[0] <= state) & (state <= bounds[1])
+
+    def start(self) -> Any:
+        return self.ends()[0]
+
+    @property
+    def monotone(self) -> bool:
+        return True
+
+    def extremes(self, bounds: tuple[Array, Array]) -> tuple[Array, Array]:
+        return bounds
+
+
+def flaw_unless(valid: Any) -> Any:
+    """0, or NaN if traced parameters are not valid. Added to `undecided`, NaN ends a `draw`."""
+    return namespace(valid).where(valid, np.float32(0), np.float32(np.nan))
+
+
+def start_index(sample: Any, size: int) -> int:
+    return whole("start_state", sample, 0, size - 1, InvalidModel)
+
+
+def require_possible(index: int, possible: Any) -> None:
+    if is_traced(possible):
+        raise InvalidModel("start_state cannot be checked against traced weights; leave it as None")
+    if not possible:
+        raise InvalidModel(
+            f"start_state is {index}, which has probability 0; Fill's algorithm must start at a "
+            "state that can be sampled. Choose another, or leave it as None"
+        )
+
+
+def require_few(states: int) -> None:
+    if states > _MOST_DENSE:
+        raise InvalidModel(
+            f"exact mixing needs a dense matrix, so it takes at most {_MOST_DENSE:,} states, not "
+            f"{states:,}; for larger chains, use coalescence times"
+        )

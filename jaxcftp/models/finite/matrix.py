@@ -1,0 +1,136 @@
+"""`finite_chain`: check a matrix, decide the 0-1 law, and choose the coupling."""
+
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from jax import lax
+
+from jaxcftp.arguments import numbers, one_of
+from jaxcftp.errors import InvalidModel
+from jaxcftp.models.finite import fixed, structure
+from jaxcftp.models.finite.indexed import flaw_unless
+from jaxcftp.models.finite.matrix_chains import AllStatesChain, MatrixChain, MonotoneChain
+from jaxcftp.models.finite.rows import Rows, round_matrix, row_of_slot, rows_of, traced_rows
+from jaxcftp.models.graphs import Labels, as_matrix, cell
+from jaxcftp.protocols import Description, Model
+from jaxcftp.trees import is_traced
+
+_RULES = ("auto", "inverse_cdf", "independent")
+# How far from 1 the sum of a row can be after float32 arithmetic, and after printing 3 decimals.
+_COMPUTED, _PRINTED = 1e-6, 2.5e-3
+# How far below 0 an entry such as 1 - p - q can fall in float64.
+_CANCELLED = 2e-15
+
+
+def finite_chain(P: Any, *, rule: str = "auto") -> Model:
+    """The stationary law of a Markov chain: the pi with pi P = pi.
+
+    The chain must have one closed class, and be aperiodic on it. Transient states have probability
+    0, and are left out before sampling. Each transition probability is realised within 2^-53.
+
+    Args:
+        P: A matrix whose rows add up to 1: an array, nested lists, a SciPy sparse matrix, a pandas
+            frame or a networkx graph. `P[x, y]` is the chance of going from x to y.
+        rule: How the trajectories are coupled. `"inverse_cdf"` gives them one uniform, and is
+            refused if they could then never meet. `"independent"` gives each state its own.
+            `"auto"` is `"inverse_cdf"` on two trajectories if P is stochastically monotone, and
+            otherwise follows all states, with a coin choosing between the two rules at each step.
+
+    Returns:
+        A model whose samples are row numbers of P.
+
+    Example:
+        >>> import jaxcftp as jc
+        >>> weather = jc.models.finite_chain([[0.9, 0.1], [0.5, 0.5]])
+        >>> jc.sample(0, weather, 10).samples.shape
+        (10,)
+    """
+    rule, labels = one_of("rule", rule, _RULES), None
+    if is_traced(P):
+        matrix = numbers("P", P)
+        chain = _traced_chain(matrix, rule)
+    else:
+        matrix, labels = as_matrix("P", P)
+        chain = _chain(_stochastic(matrix, labels), labels, rule)
+    parameters = {"states": matrix.shape[0], "rule": rule}
+    return Model(chain, Description("finite_chain", parameters, labels))
+
+
+def _chain(matrix: Any, labels: Labels, rule: str) -> MatrixChain:
+    rounded = round_matrix(matrix)
+    note = " Entries below about 1e-19 count as 0." * (rounded.nnz < matrix.nnz)
+    states = structure.closed_class(rounded, lambda some: _names(some, labels), note)
+    if len(states) < matrix.shape[0]:
+        rounded = rounded[states][:, states].sorted_indices()
+
+    def names(some: Iterable[int]) -> str:
+        return _names(states[list(some)], labels)
+
+    structure.require_aperiodic(rounded, names, note)
+    shared = rows_of(rounded), states.astype(np.int32), flaw_unless(True), None
+    edges = None if rule == "independent" else structure.disorder(rounded)
+    if edges is not None:
+        return MonotoneChain(*shared, _partition(edges) if len(edges) else None)
+    if rule == "inverse_cdf":
+        structure.require_shared_uniform_coalesces(rounded, names)
+    return AllStatesChain(*shared, "mixed" if rule == "auto" else rule)
+
+
+def _partition(edges: np.ndarray) -> Rows:
+    starts, slots = fixed.from_units(np.insert(edges, 0, 0)), len(edges) + 1
+    begins, targets = np.array([0, slots], np.int32), np.arange(slots, dtype=np.int32)
+    return Rows(begins, starts, targets, len(edges).bit_length())
+
+
+def _traced_chain(matrix: Any, rule: str) -> MatrixChain:
+    """Nothing can be decided in advance, so a chain that cannot coalesce runs to `max_steps`."""
+    if matrix.ndim != 2 or not matrix.shape[0] == matrix.shape[1] > 0:
+        raise InvalidModel(f"P must be a square matrix, but it has shape {matrix.shape}")
+    matrix = lax.stop_gradient(matrix)
+    valid = (matrix >= -_COMPUTED).all() & (abs(matrix.sum(axis=1) - 1) <= _PRINTED).all()
+    rows, states = traced_rows(matrix.clip(0)), np.arange(len(matrix), dtype=np.int32)
+    rule = "mixed" if rule == "auto" else rule
+    return AllStatesChain(rows, states, flaw_unless(valid), None, rule)
+
+
+def _stochastic(matrix: Any, labels: Labels) -> Any:
+    """The matrix, if it is row-stochastic up to rounding."""
+    if (matrix.data < -_CANCELLED).any():
+        at = np.argmin(matrix.data)
+        generator = abs(matrix.sum(axis=1)).max() <= _PRINTED * abs(matrix.data).max()
+        raise InvalidModel(
+            f"{cell('P', row_of_slot(matrix)[at], matrix.indices[at], labels)} is "
+            f"{matrix.data[at]}, but a probability cannot be negative"
+            + ". For a matrix of rates Q, pass I + Q / c, with c above every |Q[x, x]|"
+            * generator
+        )
+    matrix.data[matrix.data < 0] = 0
+    matrix.eliminate_zeros()
+    sums = matrix.sum(axis=1)
+    row = int(np.argmax(abs(sums - 1)))
+    error, column_error = abs(sums[row] - 1), abs(matrix.sum(axis=0) - 1).max()
+    if error <= _COMPUTED:
+        return matrix
+    problem = f"row {_names([row], labels)} of P adds up to {sums[row]:.9g}"
+    if column_error <= _COMPUTED or column_error <= _PRINTED < error:
+        raise InvalidModel(
+            f"{problem}, but its columns add up to 1. P[x, y] must be the chance of going from x "
+            "to y, so transpose it: pass P.T"
+        )
+    if error > _PRINTED:
+        remedy = (
+            "If the entries are counts or weights, divide each row by its sum"
+            if sums[row]
+            else "A state that is never left needs a 1 on the diagonal"
+        )
+        raise InvalidModel(f"{problem}, but every row must add up to 1. {remedy}")
+    warnings.warn(f"{problem}; taking that as rounding, each row is scaled to 1", stacklevel=3)
+    return matrix
+
+
+def _names(states: Iterable[int], labels: Labels) -> str:
+    states = list(states)
+    shown = [repr(labels[state]) if labels else str(state) for state in states[:6]]
+    return ", ".join(shown) + f" and {len(states) - 6:,} more" * (len(states) > 6)

@@ -1,0 +1,180 @@
+"""The chain of a stochastic matrix, on its closed class, under three grand couplings.
+
+State x moves to the column whose interval in row x holds a uniform. The rules differ in who
+shares that uniform:
+
+- `inverse_cdf`: every state. If the matrix is stochastically monotone this map keeps order, and
+  the bounds are two trajectories (Propp and Wilson 1996).
+- `independent`: nobody (Fill, Machida, Murdoch and Rosenthal 2000, Remark 3.1b). Any two copies of
+  an irreducible aperiodic chain can then meet, so by the 0-1 law all of them do.
+- `mixed`: a fair coin picks one of those at each step. Whatever the second can do, it can do, so
+  it is sure to coalesce; and where rows are alike it merges many states at once, like the first.
+
+Without order the bounds are the trajectories from all the states. For Fill's algorithm, the state
+on the path draws its uniform within the interval of the observed transition, and the other states
+share it or draw theirs as usual (their Remark 3.4).
+"""
+
+import dataclasses
+import functools
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcftp.models.finite import fixed, indexed
+from jaxcftp.models.finite.fixed import Fixed, take
+from jaxcftp.models.finite.reversal import Reversal, reversal_of
+from jaxcftp.models.finite.rows import Rows
+from jaxcftp.noise import Noise
+from jaxcftp.protocols import Ability, Chain, share
+from jaxcftp.threefry import threefry
+from jaxcftp.trees import Table, is_traced, pytree, static
+
+
+@pytree
+class MatrixChain(Chain):
+    """A state is a position in `states`."""
+
+    rows: Rows
+    states: Table  # The closed class, as increasing rows of the user's matrix.
+    flaw: Table
+    reversal: Reversal | None
+
+    advice = (
+        "Look for groups of states that only tiny entries of P connect. If the states have a "
+        "natural order, list them in it: a monotone matrix needs only two trajectories."
+    )
+
+    @property
+    def abilities(self) -> Ability:
+        return Ability.MAPS if is_traced(self.rows) and not self.reversal else Ability.ALL_METHODS
+
+    def missing(self, needs: Ability) -> str:
+        return "the time reversal, which is derived on the host and so not from a traced matrix"
+
+    def route(self, needs: Ability) -> Chain:
+        return self._reversible if Ability.REVERSAL in needs & self.abilities else self
+
+    @functools.cached_property
+    def _reversible(self) -> Chain:
+        return dataclasses.replace(self, reversal=self.reversal or reversal_of(self.rows.rounded()))
+
+    def _step_back(self, state: Array, noise: Noise) -> tuple[Array, Fixed]:
+        """The earlier state, and a uniform that sends it to `state`."""
+        assert self.reversal is not None, "route() derives it for methods that reverse"
+        rows, first, width, _ = self.reversal
+        slot = rows.slot(state, fixed.uniform(noise))
+        uniform = fixed.uniform_from(noise.channel(1), first.take(slot), width.take(slot))
+        return take(rows.targets, slot), uniform
+
+    def output(self, state: Array, noise: Noise) -> Array:
+        return take(self.states, state)
+
+    def encode(self, sample: Any) -> Any:
+        matches = self.states == (index := indexed.start_index(sample, 2**31))
+        indexed.require_possible(index, matches.any())
+        return matches.argmax().astype(np.int32)
+
+    def transition_matrix(self) -> np.ndarray:
+        indexed.require_few(self.rows.size)
+        return self.rows.rounded().toarray() / 2.0**63
+
+
+@pytree
+class MonotoneChain(MatrixChain, indexed.OrderedChain):
+    """A move is a uniform.
+
+    Rounding in the user's entries can break the order for a few uniforms in 10^16. The matrix is
+    not altered to hide that. Instead those uniforms reopen any bounds that have not yet met.
+    """
+
+    disorder: Rows | None  # One row, whose odd slots are those uniforms.
+
+    unit = "inverse_cdf"
+
+    def ends(self) -> tuple[Any, Any]:
+        return np.int32(0), np.int32(self.rows.size - 1)
+
+    def move(self, noise: Noise) -> Fixed:
+        return lax.optimization_barrier(fixed.uniform(noise))
+
+    def step(self, state: Array, move: Fixed) -> Array:
+        return self.rows.draw(state, move)
+
+    def bound_step(self, bounds: tuple[Array, Array], move: Fixed) -> tuple[Array, Array]:
+        low, high = super().bound_step(bounds, move)
+        if self.disorder is None:
+            return low, high
+        lost = (self.disorder.slot(0 * low, move) % 2 == 1) & (bounds[0] != bounds[1])
+        return jnp.where(lost, 0, low), jnp.where(lost, self.rows.size - 1, high)
+
+    def reverse(self, state: Array, noise: Noise) -> tuple[Array, Fixed]:
+        return self._step_back(state, noise)
+
+    @property
+    def height(self) -> int:
+        return self.rows.size
+
+
+class Move(NamedTuple):
+    """`uniform` serves `owner`, and every state if `shared`. The others get theirs from `key`."""
+
+    uniform: Fixed
+    owner: Array
+    shared: Array
+    key: tuple[Array, Array]
+
+
+@pytree
+class AllStatesChain(MatrixChain):
+    """Bounds have shape (states, lanes): where the trajectory from each state is."""
+
+    rule: str = static()
+
+    @property
+    def unit(self) -> str:  # type: ignore[override]
+        return self.rule
+
+    @property
+    def work(self) -> int:
+        return 4 * self.rows.size
+
+    def bounds(self, lanes: int) -> Array:
+        return lax.broadcasted_iota(np.int32, (self.rows.size, lanes), 0)
+
+    def move(self, noise: Noise) -> Move:
+        return self._move(fixed.uniform(noise), jnp.full(noise.lanes, -1, np.int32), noise)
+
+    def _move(self, uniform: Fixed, owner: Array, noise: Noise) -> Move:
+        a, b, coin, _ = noise.channel(2).block(0)
+        shared = (coin % 2 == 0) & (self.rule == "mixed")
+        return lax.optimization_barrier(Move(uniform, owner, shared, (a, b)))
+
+    def step(self, state: Array, move: Move) -> Array:
+        uniform = move.uniform
+        if self.rule != "inverse_cdf":
+            own = fixed.from_words(*threefry(move.key, (state.astype(np.uint32), jnp.uint32(0))))
+            uniform = fixed.choose(move.shared | (state == move.owner), uniform, own)
+        return self.rows.draw(state, uniform)
+
+    def bound_step(self, bounds: Array, move: Move) -> Array:
+        return self.step(bounds, move)
+
+    def reverse(self, state: Array, noise: Noise) -> tuple[Array, Move]:
+        earlier, uniform = self._step_back(state, noise)
+        return earlier, self._move(uniform, earlier, noise)
+
+    def undecided(self, bounds: Array) -> Array:
+        return share(bounds != bounds[0]) + self.flaw
+
+    def collapse(self, bounds: Array) -> Array:
+        return bounds[0]
+
+    def contains(self, bounds: Array, state: Array) -> Array:
+        return (bounds == state).any(axis=0)
+
+    def start(self) -> Any:
+        assert self.reversal is not None, "route() derives it for methods that reverse"
+        return self.reversal.likeliest

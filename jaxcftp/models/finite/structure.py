@@ -1,0 +1,154 @@
+"""What a rounded matrix decides before any sampling: its closed class, whether the inverse-CDF
+rule keeps order, and whether that rule can coalesce (the 0-1 law: Stanković 2024, Theorem 5.3).
+"""
+
+import bisect
+import collections
+import functools
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from jaxcftp.errors import InvalidModel
+from jaxcftp.models.finite.fixed import UNITS
+from jaxcftp.models.finite.rows import row_of_slot, starts_of
+
+# The names of some states, for a message.
+Names = Callable[[Iterable[int]], str]
+
+# Order may fail on intervals this short, in units, which come from rounding the user's entries.
+_ROUNDING = 2**15
+# All such intervals together must be too rare to slow down any feasible run.
+_MOST_DISORDER = 2**28
+# Steps of the search for a coalescing sequence of moves: a few seconds' worth.
+_SEARCH_BUDGET = 4_000_000
+
+
+def closed_class(rounded: Any, names: Names, note: str) -> np.ndarray:
+    """The states of the one closed class, or a refusal that ends with `note`."""
+    from scipy.sparse import csgraph
+
+    count, component = csgraph.connected_components(rounded.astype(bool), connection="strong")
+    tails, heads = component[row_of_slot(rounded)], component[rounded.indices]
+    closed = ~np.isin(np.arange(count), tails[tails != heads])
+    if closed.sum() > 1:
+        raise InvalidModel(
+            f"P has {closed.sum():,} closed classes, so it has no single stationary law: "
+            f"{_groups(np.where(closed[component], component, -1), names)}. Sample one class's "
+            f"rows and columns at a time, or add transitions between them.{note}"
+        )
+    return np.flatnonzero(closed[component])
+
+
+def require_aperiodic(rounded: Any, names: Names, note: str) -> None:
+    """For an irreducible matrix. Its period divides every edge's gain on a breadth-first walk."""
+    from scipy.sparse import csgraph
+
+    if rounded.diagonal().any():
+        return
+    level = csgraph.dijkstra(rounded.astype(bool), indices=0, unweighted=True).astype(np.int64)
+    period = np.gcd.reduce(level[row_of_slot(rounded)] + 1 - level[rounded.indices])
+    if period > 1:
+        raise InvalidModel(
+            f"P is periodic, with period {period}, so chains that start apart never meet. It "
+            f"cycles through {_groups(level % period, names)}. The lazy chain (P + I) / 2 has the "
+            f"same stationary law: sample that.{note}"
+        )
+
+
+def _groups(group: np.ndarray, names: Names) -> str:
+    """The first few groups of states. A negative number is no group."""
+    numbers = list(dict.fromkeys(group[group >= 0].tolist()))
+    shown = ["{" + names(np.flatnonzero(group == number)) + "}" for number in numbers[:4]]
+    return ", ".join(shown + ["..."] * (len(numbers) > 4))
+
+
+def disorder(rounded: Any) -> np.ndarray | None:
+    """Where the inverse-CDF map is not increasing, if only rounding makes it so anywhere.
+
+    Returns:
+        The first and the after-last unit of each such interval, in one increasing array; or
+        `None` if the matrix is not stochastically monotone.
+    """
+    size, starts = rounded.shape[0], starts_of(rounded)
+    rows = row_of_slot(rounded)
+    keys = rows * size + rounded.indices
+    slots = np.arange(rounded.indptr[-2])
+    # From its start, an entry sends x to y or higher. The next row gets that high only from `ends`.
+    above = np.searchsorted(keys, keys[slots] + size)
+    reaches = above < rounded.indptr[rows[slots] + 2]
+    ends = np.where(reaches, starts[np.minimum(above, len(keys) - 1)], UNITS)
+    crossed = starts[slots] < ends
+    firsts, ends = starts[slots][crossed], ends[crossed]
+    if not len(firsts):
+        return firsts
+    if (ends - firsts).max() > _ROUNDING:
+        return None
+    order = np.argsort(firsts)
+    firsts, ends = firsts[order], np.maximum.accumulate(ends[order])
+    apart = firsts[1:] > ends[:-1]
+    firsts, ends = firsts[np.r_[True, apart]], ends[np.r_[apart, True]]
+    return None if (ends - firsts).sum() > _MOST_DISORDER else np.c_[firsts, ends].ravel()
+
+
+def require_shared_uniform_coalesces(rounded: Any, names: Names) -> None:
+    """Find uniforms that send every state to one, or two states that no uniforms bring together."""
+    search = _Search(rounded)
+    image = np.arange(rounded.shape[0])
+    while len(image) > 1:
+        uniforms = search.merge(int(image[0]), int(image[1]))
+        if uniforms is None:
+            problem = (
+                f"can never coalesce: no sequence of uniforms brings states {names(image[:2])} "
+                "together"
+                if search.budget > 0
+                else "may never coalesce: P is not monotone, and too large to settle the question"
+            )
+            raise InvalidModel(
+                f"rule='inverse_cdf' {problem}. Use rule='auto' or rule='independent', which are "
+                "sure to coalesce."
+            )
+        for uniform in uniforms:
+            image = search.apply(image, uniform)
+
+
+class _Search:
+    """Breadth-first search among pairs of states. A uniform is the rank of an interval's start."""
+
+    def __init__(self, rounded: Any) -> None:
+        values, self._ranks = np.unique(starts_of(rounded), return_inverse=True)
+        self._stride, self._matrix = len(values), rounded
+        self._keys = row_of_slot(rounded) * self._stride + self._ranks
+        self._row = functools.cache(self._read_row)
+        self.budget = _SEARCH_BUDGET
+
+    def apply(self, states: np.ndarray, uniform: int) -> np.ndarray:
+        self.budget -= 10 + len(states) // 20
+        slots = np.searchsorted(self._keys, states * self._stride + uniform, side="right") - 1
+        return np.unique(self._matrix.indices[slots]).astype(np.int64)
+
+    def merge(self, a: int, b: int) -> list[int] | None:
+        """The fewest uniforms that bring two states together."""
+        came_from: dict[tuple[int, int], Any] = {(a, b): None}
+        queue = collections.deque(came_from)
+        while queue and self.budget > 0:
+            pair = queue.popleft()
+            rows = [self._row(state) for state in pair]
+            for uniform in sorted({*rows[0][0], *rows[1][0]}):
+                self.budget -= 1
+                x, y = sorted(to[bisect.bisect(ranks, uniform) - 1] for ranks, to in rows)
+                if x == y:
+                    uniforms = [uniform]
+                    while came_from[pair]:
+                        pair, uniform = came_from[pair]
+                        uniforms.append(uniform)
+                    return uniforms[::-1]
+                if (x, y) not in came_from:
+                    came_from[x, y] = pair, uniform
+                    queue.append((x, y))
+        return None
+
+    def _read_row(self, state: int) -> tuple[list[int], list[int]]:
+        slots = slice(*self._matrix.indptr[state : state + 2])
+        return self._ranks[slots].tolist(), self._matrix.indices[slots].tolist()
