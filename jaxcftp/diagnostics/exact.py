@@ -1,0 +1,191 @@
+"""Exact distances to stationarity, from powers of the transition matrix."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+
+from jaxcftp.arguments import whole
+from jaxcftp.diagnostics import matrices, pictures, runs
+from jaxcftp.diagnostics.bands import fraction
+from jaxcftp.errors import InvalidModel
+from jaxcftp.protocols import Chain, Model
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_DISTANCES = "tv", "tv_bar", "separation"
+_MOST_DOUBLINGS = 62
+
+
+class Powers:
+    """The distances of any power of one matrix."""
+
+    def __init__(self, chain: Chain) -> None:
+        with jax.enable_x64():
+            matrix = matrices.normalised(np.asarray(chain.transition_matrix(), np.float64))
+        self.rows, self.square = matrices.lump(matrix)
+
+    @functools.cached_property
+    def _recurrent(self) -> np.ndarray:
+        label, recurrent = matrices.classes(self.square)
+        if len(set(label[recurrent])) > 1:
+            raise InvalidModel(
+                "in floating point this chain has several closed classes, so it never mixes; "
+                "weaken its strongest interactions"
+            )
+        return recurrent
+
+    @functools.cached_property
+    def stationary(self) -> np.ndarray:
+        block = self.square[np.ix_(self._recurrent, self._recurrent)]
+        law = matrices.balanced_law(block)
+        return (matrices.eliminated_law(block) if law is None else law) @ self.rows[self._recurrent]
+
+    @functools.cached_property
+    def _support(self) -> np.ndarray:
+        return self.rows[self._recurrent].any(axis=0)
+
+    def at_start(self) -> tuple[float, float, float]:
+        several = float(len(self.stationary) > 1)
+        return 1 - self.stationary.min(), several, several
+
+    def radii(self, rows: np.ndarray) -> np.ndarray:
+        return abs(rows - self.stationary).sum(axis=1) / 2
+
+    def separation(self, rows: np.ndarray) -> float:
+        law, least = self.stationary[self._support], rows.min(axis=0)[self._support]
+        if law.min() < np.finfo(float).tiny:
+            return math.nan
+        return max(0.0, 1 - (least / law).min())
+
+    def distance(self, name: str, rows: np.ndarray) -> float:
+        if name == "separation":
+            return self.separation(rows)
+        radii = self.radii(rows)
+        return radii.max() if name == "tv" else matrices.diameter(rows, radii)
+
+    def curves(self, count: int, every: int) -> np.ndarray:
+        """The three distances at `count` times, `every` steps apart."""
+        values = [self.at_start()]
+        leap = matrices.as_operator(matrices.power(self.square, every))
+        rows = self.rows if every == 1 else matrices.power(self.square, every - 1) @ self.rows
+        for _ in range(count - 1):
+            radii = self.radii(rows)
+            tv_bar = matrices.diameter(rows, radii, at_most=values[-1][1])
+            values.append((radii.max(), tv_bar, self.separation(rows)))
+            rows = matrices.normalised(leap @ rows)
+        return np.transpose(values)
+
+    def first_time(self, name: str, epsilon: float) -> float:
+        """Square until the distance is at most epsilon, then find the time's lower digits."""
+
+        def mixed(rows: np.ndarray) -> bool:
+            distance = self.distance(name, rows)
+            if math.isnan(distance):
+                raise ValueError(
+                    "separation is out of reach: a stationary probability is below 1e-308; "
+                    "use distance='tv' or 'tv_bar'"
+                )
+            return distance <= epsilon
+
+        if self.at_start()[_DISTANCES.index(name)] <= epsilon:
+            return 0
+        if mixed(self.rows):
+            return 1
+        leap, digits = self.square, 0
+        while not mixed(leap @ self.rows):
+            leap, digits = matrices.power(leap, 2), digits + 1
+            if digits > _MOST_DOUBLINGS:
+                return math.inf
+        time, rows = 1, self.rows
+        for digit in reversed(range(digits)):
+            later = matrices.power(self.square, 2**digit) @ rows
+            if not mixed(later):
+                time, rows = time + 2**digit, later
+        return time + 1
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class ExactMixing:
+    """How far a chain is from its stationary law pi, from the worst start.
+
+    Attributes:
+        times: The steps at which the distances are given.
+        tv: d(t), the greatest total variation distance between P^t(x, .) and pi.
+        tv_bar: d-bar(t), the greatest such distance between P^t(x, .) and P^t(y, .).
+        separation: The greatest 1 - P^t(x, y) / pi(y). It is NaN if some pi(y) underflows.
+        stationary: pi. A spin system's state is numbered by its spins in binary, first node first.
+        unit: What one step is.
+    """
+
+    times: np.ndarray
+    tv: np.ndarray
+    tv_bar: np.ndarray
+    separation: np.ndarray
+    stationary: np.ndarray
+    unit: str
+    _powers: Powers
+
+    def __repr__(self) -> str:
+        return f"ExactMixing({len(self.stationary):,} states, t = 0..{self.times[-1]:,})"
+
+    @functools.cached_property
+    def spectral_gap(self) -> float:
+        """1 minus the second largest modulus of an eigenvalue, to within about 1e-14."""
+        return max(0.0, 1 - float(np.append(0, matrices.moduli(self._powers.square))[-2]))
+
+    def mixing_time(self, epsilon: float = 0.25, distance: str = "tv_bar") -> Any:
+        """The first step at which a distance is at most `epsilon`, even if the curves end sooner.
+
+        Args:
+            epsilon: The level. Stanković's t_mix has 1/4, and Fill's thresholds have 1/e.
+            distance: `"tv"`, `"tv_bar"` or `"separation"`.
+
+        Returns:
+            An int, or `inf` if the time exceeds 2^62.
+        """
+        if distance not in _DISTANCES:
+            raise ValueError(f"distance must be one of {_DISTANCES}; got {distance!r}")
+        if fraction("epsilon", epsilon) < 1e-11:
+            raise ValueError(f"rounding hides distances below 1e-11, and epsilon is {epsilon}")
+        level = epsilon + 1e-14  # A distance of exactly 1/4 may be rounded up.
+        (reached,) = np.nonzero(getattr(self, distance) <= level)
+        if len(reached) and self.times[reached[0]] == reached[0]:
+            return int(reached[0])
+        return self._powers.first_time(distance, level)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the three distances, and return the axes."""
+        return pictures.distances(ax, self.unit, exact=self)
+
+
+def exact_mixing(model: Model, steps: int, *, every: int = 1) -> ExactMixing:
+    """A small chain's exact distances to stationarity, mixing times and spectral gap.
+
+    Args:
+        model: A finite chain, a birth-death chain, or an Ising model of up to 12 spins.
+        steps: The last time of the curves, which start at 0.
+        every: The spacing of their times. A slow chain is cheap with a wide one.
+
+    Example:
+        >>> import jaxcftp as jc
+        >>> pair = jc.models.ising([[0, 1], [1, 0]], update="random_site")
+        >>> mixing = jc.diagnostics.exact_mixing(pair, 20)
+        >>> mixing.tv.shape, mixing.mixing_time(), round(mixing.spectral_gap, 4)
+        ((21,), 11, 0.1192)
+    """
+    steps, every = whole("steps", steps, 0), whole("every", every, 1)
+    chain = runs.chain_of(model)
+    return mixing_of(Powers(chain), np.arange(0, steps + 1, every), chain.unit)
+
+
+def mixing_of(powers: Powers, times: np.ndarray, unit: str) -> ExactMixing:
+    """`times` are evenly spaced from 0."""
+    tv, tv_bar, separation = powers.curves(len(times), int(times[1]) if len(times) > 1 else 1)
+    return ExactMixing(times, tv, tv_bar, separation, powers.stationary, unit, powers)

@@ -1,0 +1,89 @@
+"""Run the diagnostics' rounds as the engine runs a method's: in tiles, on every core."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from jaxcftp.arguments import LONGEST_RUN
+from jaxcftp.engine.progress import Progress
+from jaxcftp.engine.tiles import Tiles
+from jaxcftp.engine.workers import Workers
+from jaxcftp.errors import InvalidModel
+from jaxcftp.methods.base import Outcome, Round
+from jaxcftp.methods.cftp import CFTP
+from jaxcftp.methods.fill import Fill
+from jaxcftp.noise import Key, Purpose, seed_words
+from jaxcftp.protocols import Ability, Chain, Model
+from jaxcftp.trees import Tree, is_traced
+
+Stream = tuple[Purpose, int]
+
+# Confidence bands multiply probabilities across these, so each use has an attempt of its own.
+FORWARD_TIMES: Stream = Purpose.DIAGNOSTICS, 0
+ACCEPTANCE: Stream = Purpose.DIAGNOSTICS, 1
+TRAJECTORIES: Stream = Purpose.DIAGNOSTICS, 2
+SCOUTS: Stream = Purpose.DIAGNOSTICS, 3
+CHECKS: Stream = Purpose.DIAGNOSTICS, 4
+# The noise that `sample` uses under CFTP.
+THE_PAST: Stream = Purpose.CFTP, 0
+
+
+def concrete(model: Model) -> Model:
+    if is_traced(model):
+        raise ValueError("diagnostics run on the host; call them outside jit, vmap and grad")
+    return model
+
+
+def chain_of(model: Model) -> Chain:
+    """The chain that `sample` runs by default, or Fill's if the model has only upward kernels."""
+    model = concrete(model)
+    with jax.enable_x64():
+        if isinstance(model, Model) and not has_coupling(model.law.route(Ability.MAPS)):
+            return Fill()._chain(model)
+        return CFTP()._chain(model)
+
+
+def has_coupling(chain: Chain) -> bool:
+    return bool(chain.abilities & (Ability.MAPS | Ability.REFERENCE))
+
+
+def coupled_chain_of(model: Model) -> Chain:
+    chain = chain_of(model)
+    if not has_coupling(chain):
+        raise InvalidModel(
+            "this chain has only upward kernels, so it has no coalescence time; give it a monotone "
+            "`update`, or use fill_acceptance, which measures 1 - separation"
+        )
+    return chain
+
+
+class Runs(NamedTuple):
+    """One kind of round, for any rows of a set of independent runs."""
+
+    tiles: Tiles
+    workers: Workers
+    progress: Progress
+
+    def each_tile(self, job: Callable[[np.ndarray], Tree], rows: np.ndarray) -> Tree:
+        """Join `job` over full tiles of `rows`. Its arrays have the lanes on their first axis."""
+        lanes = self.tiles.lanes
+        parts = np.split(rows, range(lanes, len(rows), lanes))
+        results = self.workers.map(lambda part: job(np.resize(part, lanes)), parts)
+        return jax.tree.map(lambda *x: np.concatenate(x)[: len(rows)], *results)
+
+    def finish(self, rows: np.ndarray, stream: Stream, memory: Tree, window: int) -> Outcome:
+        """A whole round of one tile."""
+        noise, carry = self.tiles.begin(rows, *stream, memory, window)
+        while int((carry := self.tiles.advance(noise, carry, LONGEST_RUN)).left) > 0:
+            self.progress.report("window", window, self.tiles.end(noise, carry).undecided)
+        return self.tiles.end(noise, carry)
+
+
+@contextlib.contextmanager
+def running(key: Key, chain: Chain, kernel: Round, n: int, show: bool | None) -> Iterator[Runs]:
+    seed = seed_words(key)
+    with jax.enable_x64(), Progress(n, chain, show) as status, Workers(status.refresh) as workers:
+        yield Runs(Tiles(kernel, chain, seed, workers.stop), workers, status)

@@ -1,0 +1,101 @@
+"""Follow the chain from its extreme states, and summarise the samples on the way."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxcftp.arguments import LONGEST_RUN
+from jaxcftp.diagnostics import runs
+from jaxcftp.methods.base import Outcome, Round, output
+from jaxcftp.noise import Noise
+from jaxcftp.protocols import Chain
+from jaxcftp.trees import Tree, across_lanes
+
+Statistic = Callable[[Tree], Any]
+
+
+class Carry(NamedTuple):
+    left: Array
+    where: Tree  # Bounds if the chain is monotone, and otherwise a state.
+
+
+@dataclasses.dataclass(frozen=True)
+class Trajectories(Round):
+    """The outcome's sample is a tuple: from the bottom and the top, or from Fill's start alone."""
+
+    monotone: bool
+
+    def begin(self, chain: Chain, noise: Noise, memory: Tree, window: Array) -> Carry:
+        if self.monotone:
+            return Carry(window, chain.bounds(noise.lanes))
+        return Carry(window, across_lanes(memory, noise.lanes))
+
+    def tick(self, chain: Chain, noise: Noise, carry: Carry) -> Carry:
+        step = chain.bound_step if self.monotone else chain.step
+        return Carry(carry.left - 1, step(carry.where, chain.move(noise.at(carry.left))))
+
+    def end(self, chain: Chain, noise: Noise, carry: Carry) -> Outcome:
+        states = chain.extremes(carry.where) if self.monotone else (carry.where,)
+        undecided = chain.undecided(carry.where if self.monotone else chain.bounds(noise.lanes))
+        samples = tuple(output(chain, state, noise) for state in states)
+        return Outcome(samples, undecided == 0, undecided, ())
+
+
+def follow(
+    run: runs.Runs,
+    start: Tree,
+    stream: runs.Stream,
+    n: int,
+    times: np.ndarray,
+    statistic: Statistic,
+) -> np.ndarray:
+    """The statistic, with shape (runs, times, starts, columns)."""
+
+    def tile(rows: np.ndarray) -> np.ndarray:
+        noise, carry = run.tiles.begin(rows, *stream, start, LONGEST_RUN)
+        values = []
+        for time in times:
+            while (behind := time - (LONGEST_RUN - int(carry.left))) > 0:
+                carry = run.tiles.advance(noise, carry, behind)
+            values.append([columns(statistic, x) for x in run.tiles.end(noise, carry).sample])
+        run.progress.report("step", times[-1], np.zeros(1), len(np.unique(rows)))
+        return np.moveaxis(np.array(values), 2, 0)
+
+    return run.each_tile(tile, np.arange(n))
+
+
+def columns(statistic: Statistic, samples: Tree) -> np.ndarray:
+    count, values = len(jax.tree.leaves(samples)[0]), np.asarray(statistic(samples), np.float64)
+    if values.shape[:1] != (count,) or values.ndim > 2 or not values.size:
+        raise ValueError(
+            f"statistic must give one number, or one row, for each sample; for {count} samples it "
+            f"gave shape {values.shape}"
+        )
+    if np.isnan(values).any():
+        raise ValueError("statistic gave NaN; it must be a number in every state, the extremes too")
+    return values.reshape(count, -1)
+
+
+def default_statistic(run: runs.Runs, start: Tree) -> Statistic:
+    """The height of a sample along the line from bottom to top, and how many adjacent entries
+    agree. For spins they are the magnetisation and, nearly, the energy."""
+    begun = run.tiles.begin(np.arange(run.tiles.lanes), *runs.SCOUTS, start, 0)
+    ends = [_flat(samples)[0] for samples in run.tiles.end(*begun).sample]
+    direction = (ends[-1] >= ends[0]).astype(float) - (ends[-1] < ends[0])
+
+    def statistic(samples: Tree) -> np.ndarray:
+        flat = _flat(samples)
+        if flat.dtype.kind == "f":
+            flat = np.clip(flat.astype(np.float64), -1e100, 1e100)  # Extremes may be infinite.
+        agreeing = np.count_nonzero(flat[:, 1:] == flat[:, :-1], axis=1)
+        return np.c_[np.einsum("ij,j->i", flat, direction), agreeing]
+
+    return statistic
+
+
+def _flat(samples: Tree) -> np.ndarray:
+    return np.hstack([x.reshape(len(x), -1) for x in jax.tree.leaves(samples)])
