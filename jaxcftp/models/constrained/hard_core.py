@@ -1,0 +1,94 @@
+"""The hard-core model: independent sets of a graph, weighted by their nodes' fugacities.
+
+A node is off if a neighbour is on, and otherwise follows its coin. The rule is anti-monotone, so a
+node's lower bound comes from its neighbours' upper bounds, and the other way round (Häggström and
+Nelander 1998). On a bipartite graph it is monotone once one side's order is reversed.
+"""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcftp.arguments import recorded, require
+from jaxcftp.models.constrained.edges import unweighted
+from jaxcftp.models.constrained.switches import OFF, ON, OPEN, SwitchChain, any_of
+from jaxcftp.models.graphs import Graph, per_node
+from jaxcftp.models.sweeps import Block, sweep_of
+from jaxcftp.protocols import Description, Model
+from jaxcftp.trees import Table, pytree
+
+
+@pytree
+class HardCoreChain(SwitchChain):
+    reversed_side: Table | None  # By row, on a bipartite graph: the nodes for which on is low.
+
+    advice = (
+        "The hard-core bounds meet fast when every fugacity is below 1 / (largest degree - 1), and "
+        "take exponential time where the model orders: try a smaller fugacity or a smaller graph."
+    )
+
+    def limits(self, bounds: Array, block: Block) -> tuple[Any, Array]:
+        near = any_of(block.gather(bounds))
+        return OFF, jnp.where(near == OPEN, OPEN, near ^ ON)
+
+    def conflicts(self, own: Any, near: Any, weights: Any) -> Any:
+        return own & near
+
+    def start(self) -> Any:
+        if self.reversed_side is None:
+            return super().start()
+        return ((self.fugacity > 0) & self.reversed_side) * ON
+
+    @property
+    def monotone(self) -> bool:
+        return self.reversed_side is not None
+
+    def extremes(self, bounds: Array) -> tuple[Array, Array]:
+        assert self.reversed_side is not None, "only a monotone chain has extremes"
+        low, high, side = (bounds & 1) * ON, (bounds >> 1) * ON, self.reversed_side[:, None]
+        return jnp.where(side, high, low), jnp.where(side, low, high)
+
+
+def hard_core(graph: Any, fugacity: Any) -> Model:
+    """The hard-core model: a random set of nodes, no two of them neighbours.
+
+    An independent set has probability proportional to the product of its nodes' fugacities.
+    Sampling is certain to be fast when every fugacity is below 1 / (largest degree - 1).
+
+    Args:
+        graph: A symmetric matrix or a networkx graph. Any entry other than 0 is an edge.
+        fugacity: One number, or one for each node, none negative. A dict or a series is matched
+            by name. 1 gives the uniform law on independent sets.
+
+    Returns:
+        A model whose samples have one int8 a node: 1 if it is in the set, and 0 if not.
+
+    Example:
+        >>> import jaxcftp as jc
+        >>> pair = jc.models.hard_core([[0, 1], [1, 0]], fugacity=2)
+        >>> int(jc.sample(0, pair, 100).samples.sum(axis=1).max())
+        1
+    """
+    edges = unweighted(graph)
+    fugacities = per_node("fugacity", fugacity, edges.size, edges.labels)
+    require("fugacity", fugacities, fugacities >= 0, "at least 0")
+    sweep, side = sweep_of(edges), _one_side(edges)
+    chain = HardCoreChain(
+        sweep, sweep.to_rows(fugacities), None if side is None else sweep.to_rows(side)
+    )
+    single = isinstance(fugacity, int | float) or getattr(fugacity, "ndim", None) == 0
+    parameters = {"nodes": edges.size, "fugacity": recorded(fugacity if single else fugacities)}
+    return Model(chain, Description("hard_core", parameters, edges.labels))
+
+
+def _one_side(graph: Graph) -> np.ndarray | None:
+    """One side of a bipartite graph, which is one whose double cover parts each node's copies."""
+    from scipy import sparse
+    from scipy.sparse import csgraph
+
+    ends = np.r_[graph.first, graph.second], np.r_[graph.second, graph.first] + graph.size
+    cover = sparse.csr_array((np.ones(len(ends[0])), ends), (2 * graph.size,) * 2)
+    own, copy = csgraph.connected_components(cover, directed=False)[1].reshape(2, -1)
+    return own > copy if (own != copy).all() else None

@@ -1,0 +1,1 @@
+"""Tilings and alternating sign matrices, as height functions."""

@@ -1,0 +1,85 @@
+"""Uniform height functions where some sites are bound to move together, as round a hole.
+
+Flips of single sites cannot change the height of a hole's rim. But the sites that a cycle of tight
+constraints joins keep their relative heights for ever, so each such *group* can be treated as one
+site. The statements "group g is more than k above its bottom" are then partially ordered by
+implication, and the height functions are exactly the order ideals (Propp 1993). `ideals` samples
+them, and raises or lowers a whole rim when all of it is free to move.
+"""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcftp.limits import require_memory
+from jaxcftp.models.constrained.ideals import IdealChain, ordered_sweep
+from jaxcftp.models.tilings.flips import flip_chain
+from jaxcftp.models.tilings.surfaces import Reading, Surface, constraints, start_heights
+from jaxcftp.noise import Noise
+from jaxcftp.protocols import Chain
+from jaxcftp.trees import Table, pytree
+
+
+@pytree
+class LayerChain(IdealChain):
+    """Site v is as high above the bottom as there are elements on, from `first[v]` to `last[v]`."""
+
+    reading: Reading
+    bottom: Table
+    first: Table
+    last: Table  # One past the end.
+
+    advice = (
+        "The rim of a hole moves only when all of it is free to, and the wait grows exponentially "
+        "with its length: try smaller holes, or join them to the outside by a cut."
+    )
+
+    def output(self, state: Array, noise: Noise) -> Array:
+        on = super().output(state, noise).T
+        before = jnp.pad(on, ((1, 0), (0, 0))).cumsum(axis=0, dtype=np.int32)
+        return self.reading.sample(self.bottom[:, None] + before[self.last] - before[self.first])
+
+    def encode(self, sample: Any) -> Any:
+        rise = start_heights(self.reading, sample) - self.bottom
+        on = np.zeros(len(self.sweep.row_of_node))
+        on[_ranges(self.first, rise)] = 1
+        return super().encode(on)
+
+    def log_weight(self, samples: Array) -> Array:
+        return Chain.log_weight(self, samples)  # The samples are not the ideals.
+
+
+def any_surface_chain(surface: Surface, reading: Reading) -> Chain:
+    """Flips if they reach every height function, and ideals if not."""
+    from scipy import sparse
+    from scipy.sparse import csgraph
+
+    offsets, steps, bottom, top = surface
+    tail, head, slack = constraints(offsets, steps)
+    tight = sparse.csr_array((slack == 0, (tail, head)), (len(top),) * 2)
+    tight.eliminate_zeros()
+    count, group = csgraph.connected_components(tight, connection="strong")
+    room = np.zeros(count, np.int32)
+    room[group] = top - bottom
+    if (np.bincount(group)[room > 0] == 1).all():
+        return flip_chain(surface, reading)
+
+    require_memory(1500 * room.sum(), "this region, with its holes,", "use a smaller region")
+    # Element first[g] + k says that group g has risen by more than k. It implies the one before.
+    first = np.cumsum(room, dtype=np.int32) - room
+    below = _ranges(first, np.maximum(room - 1, 0))
+    # A head that has risen by more than k + spare implies a tail that has risen by more than k.
+    spare = bottom[tail] + slack - bottom[head]
+    tail, head = group[tail], group[head]
+    implied = np.maximum(room[head] - spare, 0) * (tail != head)
+    lower = np.r_[below, _ranges(first[tail], implied)]
+    upper = np.r_[below + 1, _ranges(first[head] + spare, implied)]
+    sweep = ordered_sweep(room.sum(), *np.unique([lower, upper], axis=1))
+    return LayerChain(*sweep, reading, bottom, first[group], (first + room)[group])
+
+
+def _ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """The ranges with these starts and lengths, end to end."""
+    return np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
