@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import os
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
 
 from jaxcftp import plot, storage
+from jaxcftp.storage import archive, checkpoint
 from jaxcftp.trees import Tree
 
 if TYPE_CHECKING:
@@ -50,13 +52,33 @@ class Result:
         `.npz` holds everything, and `jaxcftp.load` reads it back. `.npy` and `.csv` hold only the
         samples.
         """
-        storage.save(path, self.samples, self.steps, self.labels, self.provenance)
+        rows = jax.tree.map(np.asarray, (self.samples, self.steps))
+        if any(len(array) != len(self) for array in jax.tree.leaves(rows)):
+            raise ValueError("samples and steps must have the same number of rows")
+        contents = archive.Contents(*rows, self.labels, self.provenance)
+        storage.write(Path(path).expanduser(), contents, len(self), [rows])
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the samples in the way that suits the model, and return the axes."""
         return plot.samples(self, ax)
 
+    def to_pandas(self) -> Any:
+        """A pandas frame with one row a sample, and the labels as its columns."""
+        from jaxcftp import interop
+
+        return interop.to_pandas(self)
+
+    def to_arviz(self) -> Any:
+        """The samples as one chain of draws, in the form that the installed ArviZ uses."""
+        from jaxcftp import interop
+
+        return interop.to_arviz(self)
+
 
 def load(path: str | os.PathLike[str]) -> Result:
-    """Read a result that `Result.save` wrote as `.npz`. Nothing is ever unpickled."""
-    return Result(*storage.load(path))
+    """Read a `.npz` file that jaxcftp wrote, or a checkpoint's folder. Nothing is ever unpickled.
+
+    The folder of an unfinished run gives its samples up to the first gap, with a warning.
+    """
+    path = Path(path).expanduser()
+    return Result(*(checkpoint.load(path) if path.is_dir() else archive.read(path).contents()))

@@ -1,10 +1,13 @@
 """Options and parsers that several commands share."""
 
 import enum
-from typing import Annotated
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
+from jaxcftp import storage
 from jaxcftp.methods.base import Method
 from jaxcftp.methods.cftp import CFTP
 from jaxcftp.methods.fill import Fill
@@ -29,3 +32,22 @@ def sides(option: str, text: str) -> tuple[int, ...]:
         return tuple(int(side) for side in text.lower().replace(",", "x").split("x"))
     except ValueError:
         raise ValueError(f"{option} takes sides joined by x, such as 64x64; got {text!r}") from None
+
+
+def check_picture(path: Path) -> None:
+    """Refuse a `--plot` path now, if `save_picture` would fail on it after the work is done."""
+    from matplotlib.backend_bases import FigureCanvasBase
+
+    if path.suffix.lower()[1:] not in FigureCanvasBase.get_supported_filetypes():
+        raise ValueError(f"cannot tell the format of {path}: end its name in .png, .pdf or .svg")
+    storage.check_writable(path)
+
+
+def save_picture(draw: Callable[[Any], object], path: Path) -> None:
+    """Write what `draw` puts on a pair of axes, whole or not at all."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(layout="constrained")
+    draw(figure.subplots())
+    with storage.replacing(path) as scratch:
+        figure.savefig(scratch, dpi=120)

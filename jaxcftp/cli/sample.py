@@ -1,6 +1,8 @@
-"""The `sample` action: draw, write the files, and print a summary."""
+"""The `sample` action: draw a batch at a time, write the files, and print a summary."""
 
+import collections
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -9,10 +11,12 @@ import numpy as np
 import typer
 
 from jaxcftp import storage
-from jaxcftp.cli.options import MethodName, Seed
-from jaxcftp.engine.sample import sample as draw_samples
+from jaxcftp.cli.options import MethodName, Seed, check_picture, save_picture
+from jaxcftp.cli.processes import join
+from jaxcftp.cli.summary import Summary
+from jaxcftp.engine.run import Run
 from jaxcftp.protocols import Model
-from jaxcftp.result import Result
+from jaxcftp.trees import Tree
 
 
 def sample(
@@ -28,31 +32,75 @@ def sample(
     ] = None,
     start: Annotated[int, typer.Option(help="The index of the first sample.")] = 0,
     max_steps: Annotated[int, typer.Option(help="Give up after this many steps.")] = 2**24,
+    checkpoint: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="Keep finished batches here. The same command then resumes."
+        ),
+    ] = None,
+    batch_size: Annotated[
+        int | None, typer.Option(help="How many samples are in progress at once.")
+    ] = None,
+    devices: Annotated[
+        int | None, typer.Option(help="How many of this machine's devices to use. Default: all.")
+    ] = None,
+    progress: Annotated[
+        bool | None,
+        typer.Option("--progress/--no-progress", help="Show a bar. Default: in a terminal."),
+    ] = None,
+    coordinator: Annotated[
+        str | None,
+        typer.Option(
+            metavar="HOST:PORT", help="Share the run among processes: the address of process 0."
+        ),
+    ] = None,
+    processes: Annotated[
+        int | None, typer.Option(help="With --coordinator: how many. Default: SLURM_NTASKS.")
+    ] = None,
+    process_id: Annotated[
+        int | None, typer.Option(help="With --coordinator: which this is. Default: SLURM_PROCID.")
+    ] = None,
+    bind: Annotated[
+        str | None,
+        typer.Option(metavar="HOST:PORT", help="Where process 0 listens. Default: --coordinator."),
+    ] = None,
 ) -> None:
     """Draw exact samples from a model."""
     if out:
         storage.format_of(out)
-    began = time.perf_counter()
-    result = draw_samples(seed, model, n, method=method.build(), start=start, max_steps=max_steps)
-    print(f"{len(result):,} exact samples of {model.description}")
-    print(f"  {method.value}, update {result.provenance['update']}, ", end="")
+    if plot and n == 0:
+        raise ValueError("there would be no samples to plot; draw at least one")
+    if coordinator and devices is not None:
+        raise ValueError("--coordinator uses every device of every process; drop --devices")
+    model = jax.device_get(model)
+    chosen = jax.devices() if join(coordinator, processes, process_id, bind) else devices
+    began, summary = time.perf_counter(), Summary(for_picture=plot is not None)
+    options = start, max_steps, batch_size, chosen, checkpoint, progress
+    with Run(seed, model, n, method.build(), *options, streams=True, leader_only=True) as run:
+        if not run.leads:
+            collections.deque(run.batches(), maxlen=0)
+            return
+        if plot:
+            check_picture(plot)
+        if out:
+            storage.write(out, run.blank(), n, _counted(run, summary))
+        else:
+            collections.deque(_counted(run, summary), maxlen=0)
+    print(f"{n:,} exact samples of {model.description}")
+    print(f"  {method.value}, update {run.blank().provenance['update']}, ", end="")
     print(f"{time.perf_counter() - began:.1f} s")
-    if len(result):
-        mean = np.mean(jax.tree.leaves(result.samples)[0])
-        print(f"  steps: median {np.median(result.steps):,.0f}, most {result.steps.max():,}")
-        print(f"  mean value: {mean:.6g}")
+    for line in summary.lines():
+        print(f"  {line}")
+    if checkpoint:
+        print(f"  kept in {checkpoint}")
     if out:
-        result.save(out)
         print(f"  wrote {out}")
     if plot:
-        _save_picture(result, plot)
+        save_picture(summary.first_samples().plot, plot)
         print(f"  wrote {plot}")
 
 
-def _save_picture(result: Result, path: Path) -> None:
-    from matplotlib.figure import Figure
-
-    figure = Figure(layout="constrained")
-    result.plot(figure.subplots())
-    with storage.replacing(path) as scratch:
-        figure.savefig(scratch, dpi=120)
+def _counted(run: Run, summary: Summary) -> Iterator[tuple[Tree, np.ndarray]]:
+    for batch in run.batches():
+        summary.add(batch)
+        yield batch.samples, batch.steps

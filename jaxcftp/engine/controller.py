@@ -3,15 +3,17 @@
 import functools
 import math
 import time
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from jaxcftp.arguments import LONGEST_RUN
+from jaxcftp.engine.devices import Device
 from jaxcftp.engine.pilot import choose_window
 from jaxcftp.engine.progress import Progress
-from jaxcftp.engine.tiles import Tiles
+from jaxcftp.engine.sharded import ShardedTiles
+from jaxcftp.engine.tiles import Kernels, Tiles, steps_left
 from jaxcftp.engine.workers import Workers
 from jaxcftp.methods.base import Method, Outcome
 from jaxcftp.methods.cftp import FromThePast
@@ -27,6 +29,10 @@ class Batch(NamedTuple):
     samples: Tree
     steps: np.ndarray
 
+    def rows(self, which: Any) -> "Batch":
+        """For a slice, a view: filling it fills this batch."""
+        return jax.tree.map(lambda x: x[which], self)
+
 
 class Controller:
     """Draws any range of samples for one key, chain and method, inside `jax.enable_x64()`."""
@@ -39,19 +45,39 @@ class Controller:
         max_steps: int,
         workers: Workers,
         progress: Progress,
+        devices: tuple[Device, ...],
     ) -> None:
         self._seed, self._chain, self._method, self._max_steps = seed, chain, method, max_steps
-        self._workers, self._progress = workers, progress
-        self._tiles = Tiles(method._round(chain), chain, seed, workers.stop)
-        self._memory = jax.tree.map(np.asarray, method._memory(chain))
-        self.shapes = self._tiles.sample_shapes(self._memory)
+        self._workers, self._progress, self._device = workers, progress, devices[0]
+        job = method._round(chain), chain, seed, workers.stop
+        self._tiles = Tiles(*job, devices[0]) if len(devices) == 1 else ShardedTiles(*job, devices)
+        self.memory = jax.tree.map(np.asarray, method._memory(chain))
+        carry, outcome = self._tiles.shapes(self.memory)
+        self._shapes = outcome.sample
+        # The samples in one call of the kernels, and about what that call holds in host memory.
+        self._width = self._tiles.lanes * self._tiles.count
+        on_host = self._device.platform == "cpu"
+        self._call_bytes = self._tiles.count * (3 * nbytes(carry) * on_host + nbytes(outcome))
+        self.sample_bytes = nbytes(outcome.sample) // self._tiles.lanes + 8
 
     @property
-    def batch_size(self) -> int:
+    def least_batch(self) -> int:
+        """Enough tiles to keep every core busy in the first round."""
+        return self._width * 2 * self._workers.count
+
+    def batch_size(self, processes: int) -> int:
         """Enough tiles to keep every core busy between rounds, within a bound on memory."""
-        lanes, least = self._tiles.lanes, 2 * self._workers.count
-        affordable = _BATCH_BYTES // (lanes * (nbytes(self.shapes) + nbytes(self._memory) + 32))
-        return lanes * max(least, min(affordable, 64 * least))
+        each = processes * (self.sample_bytes + nbytes(self.memory) + 24)
+        affordable = _BATCH_BYTES // each // self._width * self._width
+        return max(self.least_batch, min(affordable, 64 * self.least_batch))
+
+    def working_bytes(self, batch_size: int) -> int:
+        """About how much memory a batch needs beyond its samples."""
+        calls = min(self._workers.count, -(-batch_size // self._width))
+        return calls * self._call_bytes + batch_size * (nbytes(self.memory) + 24)
+
+    def programs(self) -> Kernels:
+        return self._tiles.programs(self.memory)
 
     @functools.cached_property
     def first_window(self) -> int:
@@ -59,26 +85,25 @@ class Controller:
             return self._method._first_window
         if Ability.MAPS not in self._chain.abilities:
             return 1  # A pilot runs forwards, and this chain cannot.
-        tiles = Tiles(FromThePast(), self._chain, self._seed, self._workers.stop)
+        tiles = Tiles(FromThePast(), self._chain, self._seed, self._workers.stop, self._device)
         (window,) = self._workers.map(
             lambda _: choose_window(self._method, tiles, self._max_steps, self._progress), [None]
         )
         return window
 
     def allocate(self, n: int) -> Batch:
-        samples = jax.tree.map(lambda x: np.zeros((n, *x.shape), x.dtype), self.shapes)
+        samples = jax.tree.map(lambda x: np.zeros((n, *x.shape[1:]), x.dtype), self._shapes)
         return Batch(samples, np.zeros(n, np.int64))
 
     def run(self, start: int, batch: Batch) -> None:
         """Fill `batch` with the samples from index `start`, as far as `max_steps` allows."""
         method, pending = self._method, np.arange(len(batch.steps))
-        memory = jax.tree.map(lambda x: np.repeat(x[..., None], len(pending), -1), self._memory)
+        memory = jax.tree.map(lambda x: np.repeat(x[..., None], len(pending), -1), self.memory)
         window, spent, number = self.first_window, 0, 0
         while len(pending) and (window := int(method._fit_window(window, spent, self._max_steps))):
             spent = spent * method._fresh + window
             job = functools.partial(self._run_tile, start, batch, memory, number, window, spent)
-            lanes = self._tiles.lanes
-            self._workers.map(job, np.split(pending, range(lanes, len(pending), lanes)))
+            self._workers.map(job, np.split(pending, range(self._width, len(pending), self._width)))
             pending = pending[batch.steps[pending] == 0]
             window, number = min(LONGEST_RUN, math.ceil(window * method._growth)), number + 1
 
@@ -94,7 +119,7 @@ class Controller:
     ) -> None:
         """Run one round for some rows of the batch. Tiles share no rows, so they need no lock."""
         tiles, method, count = self._tiles, self._method, len(rows)
-        padded = np.resize(rows, tiles.lanes)
+        padded = np.resize(rows, count + -count % tiles.lanes)
         noise, carry = tiles.begin(
             start + padded,
             method._purpose,
@@ -103,7 +128,7 @@ class Controller:
             window,
         )
         reported = time.monotonic()
-        while int((carry := tiles.advance(noise, carry, LONGEST_RUN)).left) > 0:
+        while steps_left(carry := tiles.advance(noise, carry, LONGEST_RUN)) > 0:
             if time.monotonic() - reported > 1:
                 self._progress.report("window", window, tiles.end(noise, carry).undecided[:count])
                 reported = time.monotonic()

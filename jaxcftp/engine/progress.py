@@ -58,6 +58,14 @@ class Progress:
             if (undecided == 0).any():
                 self._quiet_since = None
 
+    def add(self, done: int) -> None:
+        """Count samples that came from a checkpoint or from another process."""
+        with self._lock:
+            self.done += done
+            if self._quiet_since is not None:
+                self._quiet_since = time.monotonic()
+        self.refresh()
+
     def refresh(self) -> None:
         if self._bar is not None:
             self._draw()

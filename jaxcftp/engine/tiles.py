@@ -8,6 +8,7 @@ code, with the same rounding, in whichever tile it falls.
 import functools
 import threading
 import time
+from collections.abc import Callable
 from concurrent.futures import CancelledError
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ import jax
 import numpy as np
 
 from jaxcftp.engine.backend import compiler_options, tile_width
+from jaxcftp.engine.devices import Device, default_devices
 from jaxcftp.errors import InvalidModel
 from jaxcftp.methods.base import Outcome, Round
 from jaxcftp.noise import Noise, Purpose, index_words, stream
@@ -40,66 +42,104 @@ def _end(kernel: Round, chain: Chain, noise: Noise, carry: Tree) -> Outcome:
     return kernel.end(chain, noise, carry)
 
 
-class _Kernels(NamedTuple):
+class Kernels(NamedTuple):
     begin: Any
     advance: Any
     end: Any
 
 
+KERNELS = Kernels(_begin, _advance, _end)
+
+
 @functools.cache
-def _kernels(platform: str, lanes: int, scalar_loops: bool) -> _Kernels:
+def _kernels(platform: str, lanes: int, scalar_loops: bool) -> Kernels:
     options = compiler_options(platform, lanes, scalar_loops)
-    return _Kernels(
-        *(jax.jit(f, static_argnums=0, compiler_options=options) for f in (_begin, _advance, _end))
-    )
+    return Kernels(*(jax.jit(f, static_argnums=0, compiler_options=options) for f in KERNELS))
+
+
+def steps_left(carry: Tree) -> int:
+    """What the slowest of a round's tiles has still to do."""
+    return int(np.asarray(carry.left).max())
 
 
 class Tiles:
-    """Runs one kind of round for one chain and key. Its methods may be called from any thread,
-    inside `jax.enable_x64()`."""
+    """Runs one kind of round for one chain and key, on one device. Its methods may be called from
+    any thread, inside `jax.enable_x64()`."""
+
+    count = 1  # Tiles in one call.
 
     def __init__(
-        self, kernel: Round, chain: Chain, seed: np.ndarray, stop: threading.Event
+        self,
+        kernel: Round,
+        chain: Chain,
+        seed: np.ndarray,
+        stop: threading.Event,
+        device: Device | None = None,
     ) -> None:
-        platform = jax.default_backend()
-        self.lanes = tile_width(chain.work, platform)
-        self._compiled = _kernels(platform, self.lanes, chain.scalar_loops)
+        device = device or default_devices()[0]
+        self.lanes = tile_width(chain.work, device.platform)
+        self._compiled = _kernels(device.platform, self.lanes, chain.scalar_loops)
         self._kernel, self._seed, self._stop = kernel, seed, stop
-        self._chain = jax.device_put(chain)
+        # Arrays that were committed to a device would make the kernels compile a second time.
+        self._device = None if device == jax.local_devices()[0] else device
+        with jax.default_device(self._device):
+            self._chain = jax.device_put(chain)
         self._ticks = 1
 
     def begin(
         self, indices: np.ndarray, purpose: Purpose, attempt: int, memory: Tree, window: int
     ) -> tuple[Noise, Tree]:
         """Start a round for `lanes` sample indices."""
-        address = self._seed, index_words(indices), np.uint32(purpose), np.uint32(attempt)
-        return self._compiled.begin(self._kernel, self._chain, address, memory, np.int32(window))
+        address = self._address(indices, purpose, attempt)
+        return self._call(self._compiled.begin, address, memory, np.int32(window))
 
     def advance(self, noise: Noise, carry: Tree, most: int) -> Tree:
         """Run at most `most` ticks, and fewer if they would take long."""
         if self._stop.is_set():
             raise CancelledError
         ticks, began = min(self._ticks, most), time.perf_counter()
-        carry = self._compiled.advance(self._kernel, self._chain, noise, carry, np.int32(ticks))
-        if int(carry.left) > 0 and ticks == self._ticks:
+        carry = self._advance(noise, carry, ticks)
+        if steps_left(carry) > 0 and ticks == self._ticks:
             speedup = _CALL_SECONDS / (time.perf_counter() - began)
             self._ticks = int(np.clip(ticks * min(speedup, 16), 1, 2**30))
         return carry
 
     def end(self, noise: Noise, carry: Tree) -> Outcome:
-        outcome = self._compiled.end(self._kernel, self._chain, noise, carry)
-        outcome = jax.tree.map(np.asarray, outcome)
+        outcome = self._end(noise, carry)
         if np.isnan(outcome.undecided).any():
             raise InvalidModel(self._chain.fault)
         return outcome
 
-    def sample_shapes(self, memory: Tree) -> Tree:
-        """The shapes and types of one sample, given the memory that it starts with."""
-        address = self._seed, index_words(np.arange(self.lanes)), np.uint32(0), np.uint32(0)
-        memory = jax.tree.map(
-            lambda x: jax.ShapeDtypeStruct((*x.shape, self.lanes), x.dtype), memory
+    def shapes(self, memory: Tree) -> tuple[Tree, Outcome]:
+        """The shapes and types of a tile's carry and outcome, given one sample's first memory."""
+        begun = self._call(self._compiled.begin.eval_shape, *self._blank(memory))
+        return begun[1], self._call(self._compiled.end.eval_shape, *begun)
+
+    def programs(self, memory: Tree) -> Kernels:
+        """The three kernels for one tile, traced but not compiled."""
+        begin, advance, end = self._compiled
+        begun = self._call(begin.eval_shape, *self._blank(memory))
+        return Kernels(
+            self._call(begin.trace, *self._blank(memory)),
+            self._call(advance.trace, *begun, np.int32(1)),
+            self._call(end.trace, *begun),
         )
-        begin, _, end = self._compiled
-        begun = begin.eval_shape(self._kernel, self._chain, address, memory, np.int32(1))
-        shapes = end.eval_shape(self._kernel, self._chain, *begun).sample
-        return jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape[1:], x.dtype), shapes)
+
+    def _advance(self, noise: Noise, carry: Tree, ticks: int) -> Tree:
+        return self._call(self._compiled.advance, noise, carry, np.int32(ticks))
+
+    def _end(self, noise: Noise, carry: Tree) -> Outcome:
+        return jax.tree.map(np.asarray, self._call(self._compiled.end, noise, carry))
+
+    def _call(self, function: Callable[..., Any], *arguments: Tree) -> Any:
+        with jax.default_device(self._device):
+            return function(self._kernel, self._chain, *arguments)
+
+    def _address(self, indices: np.ndarray, purpose: int, attempt: int) -> Tree:
+        return self._seed, index_words(indices), np.uint32(purpose), np.uint32(attempt)
+
+    def _blank(self, memory: Tree) -> tuple[Tree, Tree, Any]:
+        """Arguments for `_begin` that have the right shapes."""
+        lanes = self.lanes
+        memory = jax.tree.map(lambda x: jax.ShapeDtypeStruct((*x.shape, lanes), x.dtype), memory)
+        return self._address(np.arange(lanes), 0, 0), memory, np.int32(1)

@@ -2,27 +2,33 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from typing import Self, TypeVar
 
 import jax
 
+from jaxcftp.engine.devices import Device, default_devices
+
 T = TypeVar("T")
 R = TypeVar("R")
 
 
-def _thread_count() -> int:
-    if jax.default_backend() != "cpu":
-        return 2  # One fetches results while the other keeps the device busy.
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def _thread_count(devices: Sequence[Device]) -> int:
+    if devices[0].platform != "cpu":
+        return 2  # One fetches results while the other keeps the devices busy.
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return -(-(cores or 1) // len(devices))
 
 
 class Workers:
-    """A pool whose jobs run in float64. Leaving it sets `stop`, and does not wait."""
+    """A pool whose jobs run in float64. Leaving it sets `stop`, and does not wait.
 
-    def __init__(self, while_waiting: Callable[[], None]) -> None:
-        self.count = _thread_count()
+    Each job is taken to occupy all of `devices`, or by default one device.
+    """
+
+    def __init__(self, while_waiting: Callable[[], None], devices: Sequence[Device] = ()) -> None:
+        self.count = _thread_count(devices or default_devices()[:1])
         self.stop = threading.Event()
         self._while_waiting = while_waiting
         self._pool = ThreadPoolExecutor(self.count, thread_name_prefix="jaxcftp")

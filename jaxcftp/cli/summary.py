@@ -1,0 +1,46 @@
+"""What the command says about a run, gathered a batch at a time in bounded memory."""
+
+import collections
+import dataclasses
+
+import jax
+import numpy as np
+
+from jaxcftp.result import Result
+from jaxcftp.trees import nbytes
+
+_PICTURE_BYTES = 2**27
+
+
+class Summary:
+    def __init__(self, for_picture: bool) -> None:
+        self._steps: collections.Counter[int] = collections.Counter()
+        self._total, self._numbers = 0.0, 0
+        self._kept: list[Result] = []
+        self._room = _PICTURE_BYTES * for_picture
+
+    def add(self, batch: Result) -> None:
+        values, counts = np.unique(batch.steps, return_counts=True)
+        self._steps.update(dict(zip(values.tolist(), counts.tolist())))
+        first = jax.tree.leaves(batch.samples)[0]
+        self._total += float(first.sum(dtype=np.float64))
+        self._numbers += first.size
+        if self._room > 0:
+            self._kept.append(batch)
+            self._room -= nbytes((batch.samples, batch.steps))
+
+    def lines(self) -> list[str]:
+        if not self._numbers:
+            return []
+        values, counts = np.transpose(sorted(self._steps.items()))
+        median = values[np.searchsorted(np.cumsum(counts), counts.sum() / 2)]
+        return [
+            f"steps: median {median:,}, most {values[-1]:,}",
+            f"mean value: {self._total / self._numbers:.6g}",
+        ]
+
+    def first_samples(self) -> Result:
+        """The batches that were kept for the picture: all of them, unless the run was large."""
+        rows = [(batch.samples, batch.steps) for batch in self._kept]
+        samples, steps = jax.tree.map(lambda *parts: np.concatenate(parts), *rows)
+        return dataclasses.replace(self._kept[0], samples=samples, steps=steps)

@@ -1,0 +1,90 @@
+"""One tile on each of several devices, as a single sharded computation.
+
+Every array gains a first axis over the devices. Inside `shard_map` a device sees one ordinary tile
+and exchanges nothing with the others, so it computes the same bits as a lone device would.
+"""
+
+import functools
+import threading
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from jaxcftp.engine.backend import compiler_options
+from jaxcftp.engine.devices import Device
+from jaxcftp.engine.tiles import KERNELS, Kernels, Tiles
+from jaxcftp.methods.base import Outcome, Round
+from jaxcftp.noise import Purpose
+from jaxcftp.protocols import Chain
+from jaxcftp.trees import Tree
+
+_SPLIT, _COPIED = PartitionSpec("tiles"), PartitionSpec()
+
+
+class _Spread(NamedTuple):
+    noise: Tree
+    busy: int  # The devices after these have no samples, and take no steps.
+
+
+@functools.cache
+def _kernels(mesh: Mesh, lanes: int, scalar_loops: bool) -> Kernels:
+    options = compiler_options(mesh.devices[0].platform, lanes, scalar_loops)
+
+    def sharded(function: Callable[..., Tree]) -> Any:
+        def on_all(kernel: Round, chain: Chain, *arguments: Tree) -> Tree:
+            def on_one(chain: Chain, arguments: Tree) -> Tree:
+                tile = function(kernel, chain, *jax.tree.map(lambda x: x[0], arguments))
+                return jax.tree.map(lambda x: jax.numpy.asarray(x)[None], tile)
+
+            specs: dict[str, Any] = {"in_specs": (_COPIED, _SPLIT), "out_specs": _SPLIT}
+            return jax.shard_map(on_one, mesh=mesh, check_vma=False, **specs)(chain, arguments)
+
+        split = NamedSharding(mesh, _SPLIT)
+        return jax.jit(on_all, static_argnums=0, out_shardings=split, compiler_options=options)
+
+    return Kernels(*map(sharded, KERNELS))
+
+
+class ShardedTiles(Tiles):
+    """`Tiles` whose rounds take up to one whole tile for each device."""
+
+    def __init__(
+        self,
+        kernel: Round,
+        chain: Chain,
+        seed: np.ndarray,
+        stop: threading.Event,
+        devices: tuple[Device, ...],
+    ) -> None:
+        super().__init__(kernel, chain, seed, stop, devices[0])
+        mesh, self.count = Mesh(np.array(devices), ("tiles",)), len(devices)
+        self._sharded = _kernels(mesh, self.lanes, chain.scalar_loops)
+        self._copies = jax.device_put(chain, NamedSharding(mesh, _COPIED))
+
+    def begin(
+        self, indices: np.ndarray, purpose: Purpose, attempt: int, memory: Tree, window: int
+    ) -> tuple[Any, Tree]:
+        busy = len(indices) // self.lanes
+        rows = np.resize(np.arange(len(indices)), (self.count, self.lanes))
+        addresses = [self._address(indices[tile], purpose, attempt) for tile in rows]
+        noise, carry = self._sharded.begin(
+            self._kernel,
+            self._copies,
+            jax.tree.map(lambda *parts: np.stack(parts), *addresses),
+            jax.tree.map(lambda x: np.moveaxis(x[..., rows], -2, 0), memory),
+            np.where(np.arange(self.count) < busy, window, 0).astype(np.int32),
+        )
+        return _Spread(noise, busy), carry
+
+    def _advance(self, noise: Any, carry: Tree, ticks: int) -> Tree:
+        each = np.full(self.count, ticks, np.int32)
+        return self._sharded.advance(self._kernel, self._copies, noise.noise, carry, each)
+
+    def _end(self, noise: Any, carry: Tree) -> Outcome:
+        outcome = self._sharded.end(self._kernel, self._copies, noise.noise, carry)
+        tiles = jax.tree.map(lambda x: np.asarray(x)[: noise.busy], outcome)
+        memory = jax.tree.map(lambda x: np.concatenate(x, axis=-1), tiles.memory)
+        return jax.tree.map(np.concatenate, tiles._replace(memory=()))._replace(memory=memory)
