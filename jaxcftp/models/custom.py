@@ -16,6 +16,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcftp.errors import InvalidModel
+from jaxcftp.models.lanewise import lanewise, tuned
 from jaxcftp.noise import Noise
 from jaxcftp.protocols import Ability, Chain, Description, Model, share
 from jaxcftp.trees import Tree, across_lanes, is_traced, pytree, static, where
@@ -161,11 +162,6 @@ class CustomChain(Chain):
         return bounds.value
 
 
-def lanewise(function: Callable[..., Tree], *arguments: Tree) -> Tree:
-    """Map a function for one sample across the last axis."""
-    return jax.vmap(function, in_axes=-1, out_axes=-1)(*arguments)
-
-
 def apply(name: str, rule: Callable[..., Tree], value: Tree, *rest: Tree) -> Tree:
     """Call a user's rule on each lane. The last argument is key data."""
 
@@ -173,7 +169,7 @@ def apply(name: str, rule: Callable[..., Tree], value: Tree, *rest: Tree) -> Tre
         key = jax.random.wrap_key_data(rest[-1], impl="threefry2x32")
         return conform(f"the result of {name}", rule(value, *rest[:-1], key), value)
 
-    return lanewise(once, value, *rest)
+    return lanewise(tuned(once), value, *rest)
 
 
 def as_state(name: str, tree: Tree) -> Tree:

@@ -36,7 +36,8 @@ class Block(NamedTuple):
 
     def gather(self, rows: Array) -> Array:
         """The neighbours' rows, with shape (width, height, ...)."""
-        return rows.at[self.neighbours].get(mode="promise_in_bounds")
+        # Fused with its readers, the gather would keep them from being vectorised.
+        return lax.optimization_barrier(rows.at[self.neighbours].get(mode="promise_in_bounds"))
 
 
 @pytree
