@@ -124,7 +124,11 @@ def _random(equation: JaxprEqn, key: Array, *data: Array) -> Array:
     high, low = threefry((words[..., 0], words[..., 1]), (jnp.uint32(0), counter))
     width = equation.params.get("bit_width")
     if width is None:
-        return jax.random.wrap_key_data(lax.optimization_barrier(weave([high, low])), impl="threefry2x32")
+        return jax.random.wrap_key_data(
+            lax.optimization_barrier(weave([high, low])), impl="threefry2x32"
+        )
     if width == 64:
-        return lax.optimization_barrier(high.astype(np.uint64) << np.uint64(32) | low.astype(np.uint64))
+        return lax.optimization_barrier(
+            high.astype(np.uint64) << np.uint64(32) | low.astype(np.uint64)
+        )
     return lax.optimization_barrier((high ^ low).astype(f"uint{width}"))

@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+
+import jaxcftp as jc
+from jaxcftp.methods import replay
+from tests.conformance.cases.ising import FRUSTRATED
+from tests.oracles import ising_law
+from tests.stats import LEVEL, chi_square
+
+pytestmark = pytest.mark.xdist_group("ising-sweep")
+MODEL = jc.models.ising(*FRUSTRATED, update="sweep")
+
+
+def test_samples_are_the_same_when_the_path_is_recomputed(monkeypatch):
+    methods = [jc.Fill(first_window=3), jc.Fill(first_window=37, extend=True)]
+    stored = [jc.sample(0, MODEL, 1000, method=method) for method in methods]
+    monkeypatch.setattr(replay, "SEGMENT_BYTES", 200_000)  # Two or three steps.
+    for method, expected in zip(methods, stored):
+        recomputed = jc.sample(0, MODEL, 1000, method=method)
+        np.testing.assert_array_equal(recomputed.samples, expected.samples)
+        np.testing.assert_array_equal(recomputed.steps, expected.steps)
+
+
+@pytest.mark.parametrize("extend", [False, True])
+def test_samples_accepted_before_a_deadline_are_unbiased(extend):
+    method = jc.Fill(first_window=1, start_state=[1, -1, 1, 1, -1, -1], extend=extend)
+    with pytest.raises(jc.NotCoalesced, match="unbiased") as caught:
+        jc.sample(0, MODEL, 200_000, method=method, max_steps=4)
+    accepted = caught.value.result.samples
+    assert 5_000 < len(accepted) == caught.value.finished < 150_000
+    assert chi_square(accepted, *ising_law(*FRUSTRATED)) > LEVEL
+
+
+def test_a_start_state_must_look_like_a_sample():
+    with pytest.raises(jc.InvalidModel, match="start_state must look like a sample"):
+        jc.sample(0, MODEL, 1, method=jc.Fill(start_state=np.zeros(6)))

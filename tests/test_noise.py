@@ -1,0 +1,67 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax.extend.random import threefry_2x32
+from scipy import stats
+
+from jaxcftp.noise import Purpose, index_words, seed_words, stream, to_uniform
+from jaxcftp.threefry import threefry
+from tests.stats import LEVEL, chi_square
+
+
+def test_threefry_4x32_gives_the_published_answer():
+    zeros = [np.uint32(0)] * 4
+    words = [int(word) for word in threefry(zeros, zeros)]
+    assert words == [0x9C6CA96A, 0xE17EAE66, 0xFC10ECD4, 0x5256A7D8]
+
+
+def test_threefry_2x32_agrees_with_jax():
+    key, *counter = np.random.default_rng(0).integers(2**32, size=(3, 2), dtype=np.uint32)
+    expected = threefry_2x32(key, np.array(counter))
+    np.testing.assert_array_equal(threefry(list(key), counter), expected)
+
+
+def test_each_part_of_an_address_gives_independent_uniforms():
+    @jax.jit
+    def uniforms(seed, indices, purpose, attempt, time):
+        noise = stream(seed, indices, purpose, attempt).at(time)
+        parts = noise, noise.channel(1), noise.channel(1).channel(1), noise.fold(0), noise.fold(1)
+        return [part.uniform((2,)) for part in parts]
+
+    indices = np.arange(20_000)
+    base = seed_words(0), index_words(indices), int(Purpose.CFTP), 0, 0
+    changes = [(0, seed_words(1)), (0, seed_words(2**32)), (2, int(Purpose.PILOT)), (3, 1), (4, 1)]
+    changes += [(1, index_words(indices + 2**32)), (1, index_words(indices + 20_000))]
+    addresses = [base] + [(*base[:i], new, *base[i + 1 :]) for i, new in changes]
+    with jax.enable_x64():
+        rows = np.concatenate([np.concatenate(uniforms(*address)) for address in addresses])
+    assert stats.kstest(rows.ravel(), "uniform").pvalue > LEVEL
+    correlations = np.corrcoef(rows)[np.triu_indices(len(rows), 1)]
+    worst = np.abs(correlations).max() * np.sqrt(len(indices))
+    assert 2 * stats.norm.sf(worst) * len(correlations) > LEVEL
+
+
+def test_below_is_uniform():
+    with jax.enable_x64():
+        draw = jax.jit(lambda: stream(seed_words(0), index_words(np.arange(9999)), 0).below(7))
+        assert chi_square(draw(), range(7), np.ones(7)) > LEVEL
+
+
+@pytest.mark.parametrize(("kind", "cell"), [(np.uint64, 2.0**-52), (np.uint32, 2.0**-23)])
+def test_the_extreme_uniforms_are_half_a_cell_from_the_ends(kind, cell):
+    with jax.enable_x64():
+        ends = jax.jit(to_uniform)(np.array([0, np.iinfo(kind).max], kind))
+    assert ends.tolist() == [cell / 2, 1 - cell / 2]
+
+
+def test_an_int_and_the_jax_keys_made_from_it_are_one_key():
+    for key in (jax.random.key(7), jax.random.PRNGKey(7), np.int64(7), jnp.array(7)):
+        assert seed_words(key).tolist() == seed_words(7).tolist()
+    assert seed_words(jax.random.key(7, impl="rbg")).shape == (4,)
+
+
+@pytest.mark.parametrize("key", [-1, 2**64, 0.5, None, "seed", True, np.zeros((3, 2), np.uint32)])
+def test_bad_keys_are_refused(key):
+    with pytest.raises(ValueError, match="key must be"):
+        seed_words(key)
