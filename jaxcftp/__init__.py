@@ -1,7 +1,7 @@
 """Perfect sampling on JAX: many independent, exactly distributed samples at once."""
 
-from jaxcftp import models, plot
-from jaxcftp.engine.sample import sample
+from jaxcftp import diagnostics, models, plot
+from jaxcftp.engine.sample import batches, sample
 from jaxcftp.errors import InvalidModel, NotCoalesced, SlowCoalescence
 from jaxcftp.methods.cftp import CFTP
 from jaxcftp.methods.draw import draw
@@ -20,7 +20,9 @@ __all__ = [
     "Result",
     "SlowCoalescence",
     "__version__",
+    "batches",
     "bounding_chain",
+    "diagnostics",
     "draw",
     "load",
     "models",

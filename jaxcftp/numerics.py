@@ -1,11 +1,27 @@
 """Array operations in the forms that XLA compiles well on a CPU, and that round predictably."""
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Iterator, Sequence
 from functools import reduce
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+
+
+@contextlib.contextmanager
+def default_promotion() -> Iterator[None]:
+    """The rules that the kernels are written for, whatever a user has set."""
+    with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
+        yield
+
+
+@contextlib.contextmanager
+def float64() -> Iterator[None]:
+    """The settings for kernels that the host runs. They hold in the calling thread alone."""
+    with jax.enable_x64(), default_promotion():
+        yield
 
 
 def real() -> np.dtype:

@@ -13,11 +13,10 @@ from jaxcftp.arguments import LONGEST_RUN, whole
 from jaxcftp.methods.base import Method, Outcome, checked
 from jaxcftp.methods.cftp import CFTP
 from jaxcftp.methods.fill import Fill
-from jaxcftp.noise import Key, Noise, Purpose, seed_words, stream
+from jaxcftp.noise import Key, Noise, Purpose, index_words, seed_words, stream
+from jaxcftp.numerics import default_promotion
 from jaxcftp.protocols import Chain, Model
 from jaxcftp.trees import Tree, across_lanes, is_traced
-
-_FIRST_SAMPLE = np.zeros((2, 1), np.uint32)
 
 
 class _Loop(NamedTuple):
@@ -55,13 +54,19 @@ def draw(
         >>> state.shape, bool(coalesced)
         ((4, 4), True)
     """
+    return jax.tree.map(lambda x: x[0], draw_tile(key, model, 1, method, max_steps))
+
+
+@default_promotion()
+def draw_tile(key: Key, model: Model, n: int, method: Method, max_steps: int) -> tuple[Tree, Array]:
+    """Samples 0 to `n` as one tile, with a flag for each. All wait for the slowest."""
     chain = checked(method)._chain(model)
     if not is_traced(max_steps):
         max_steps = whole("max_steps", max_steps, 1, LONGEST_RUN)
     memory = method._memory(chain)
     if isinstance(method, Fill):
         method = dataclasses.replace(method, start_state=None)  # It is in `memory`, as an array.
-    sample, done = _draw(method, seed_words(key), chain, memory, jnp.int32(max_steps))
+    sample, done = _draw(method, n, seed_words(key), chain, memory, jnp.int32(max_steps))
     # Traced parameters could not be checked, and comparisons with NaN would seem to coalesce.
     for leaf in jax.tree.leaves(model):
         if is_traced(leaf) and jnp.issubdtype(leaf.dtype, jnp.floating):
@@ -69,14 +74,14 @@ def draw(
     return sample, done
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@functools.partial(jax.jit, static_argnums=(0, 1))
 def _draw(
-    method: Method, seed: Array, chain: Chain, memory: Tree, max_steps: Array
+    method: Method, n: int, seed: Array, chain: Chain, memory: Tree, max_steps: Array
 ) -> tuple[Tree, Array]:
-    kernel = method._round(chain)
+    kernel, indices = method._round(chain), index_words(np.arange(n))
 
     def run(number: Array, window: Array, memory: Tree) -> Outcome:
-        noise = stream(seed, _FIRST_SAMPLE, method._purpose, number * method._fresh)
+        noise = stream(seed, indices, method._purpose, number * method._fresh)
         carry = kernel.begin(chain, noise, memory, window)
         return kernel.end(chain, noise, kernel.advance(chain, noise, carry, LONGEST_RUN))
 
@@ -88,24 +93,27 @@ def _draw(
             grown = jnp.minimum(jnp.ceil(window * method._growth), 2**31 - 128)
             window = jnp.maximum(grown.astype(np.int32), window + 1)
         window = method._fit_window(window, spent, max_steps)
-        window *= ~jnp.isnan(end.undecided[0])
-        return _Loop(loop.number + 1, window, spent, end.memory, end.sample, end.done[0])
+        window *= ~jnp.isnan(end.undecided).any()
+        sample = jax.tree.map(
+            lambda a, b: jnp.where(loop.done, a.T, b.T).T, loop.sample, end.sample
+        )
+        return _Loop(loop.number + 1, window, spent, end.memory, sample, loop.done | end.done)
 
     if method._first_window is not None:
         first = jnp.int32(method._first_window)
     elif method._growth > 1:
         first = jnp.int32(1)
     else:
-        first = _pilot_block(chain, stream(seed, _FIRST_SAMPLE, Purpose.PILOT), max_steps)
-    zero, memory = jnp.int32(0), across_lanes(memory, 1)
+        first = _pilot_block(chain, stream(seed, indices[:, :1], Purpose.PILOT), max_steps)
+    zero, memory = jnp.int32(0), across_lanes(memory, n)
     blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(run, zero, first, memory).sample)
     first = method._fit_window(first, zero, max_steps)
     loop = lax.while_loop(
-        lambda loop: ~loop.done & (loop.window > 0),
+        lambda loop: ~loop.done.all() & (loop.window > 0),
         next_round,
-        _Loop(zero, first, zero, memory, blank, jnp.bool_(False)),
+        _Loop(zero, first, zero, memory, blank, jnp.zeros(n, bool)),
     )
-    return jax.tree.map(lambda x: x[0], loop.sample), loop.done
+    return loop.sample, loop.done
 
 
 def _pilot_block(chain: Chain, noise: Noise, max_steps: Array) -> Array:

@@ -1,8 +1,31 @@
 """The built-in laws. Each factory checks its arguments and returns a model to sample."""
 
+from jaxcftp.models.cluster.factories import potts, random_cluster
+from jaxcftp.models.constrained.colorings import colorings
+from jaxcftp.models.constrained.hard_core import hard_core
+from jaxcftp.models.constrained.ideals import order_ideals
+from jaxcftp.models.finite.arborescence import arborescence
+from jaxcftp.models.finite.birth_death import birth_death
+from jaxcftp.models.finite.matrix import finite_chain
+from jaxcftp.models.finite.move_to_front import move_to_front
 from jaxcftp.models.ising.factories import ising, ising_grid
+from jaxcftp.models.tilings.dominoes import domino_tilings
+from jaxcftp.models.tilings.lozenges import lozenge_tilings
+from jaxcftp.models.tilings.matrices import alternating_sign_matrices
 
 __all__ = [
+    "alternating_sign_matrices",
+    "arborescence",
+    "birth_death",
+    "colorings",
+    "domino_tilings",
+    "finite_chain",
+    "hard_core",
     "ising",
     "ising_grid",
+    "lozenge_tilings",
+    "move_to_front",
+    "order_ideals",
+    "potts",
+    "random_cluster",
 ]

@@ -69,11 +69,13 @@ class Sweep:
         return carry
 
 
-def sweep_of(graph: Graph) -> Sweep:
-    """The layout depends on the edges alone. The weights may be traced."""
+def sweep_of(graph: Graph, spare: int = 256) -> Sweep:
+    """The layout depends on the edges alone, and the weights may be traced. `spare` is the number
+    of padding slots that cost about as much as one more band."""
     begins, others, edges = adjacency(graph)
     degree = np.diff(begins)
-    bands = [_blocks(nodes, begins, others, degree[nodes].max()) for nodes in _bands(degree)]
+    groups = _bands(degree, spare)
+    bands = [_blocks(nodes, begins, others, degree[nodes].max()) for nodes in groups]
     node_of_row = np.concatenate([*(band.ravel() for band in bands), [graph.size]])
     row_of_node = np.empty(graph.size + 1, np.int32)
     row_of_node[node_of_row] = np.arange(len(node_of_row))
@@ -105,9 +107,9 @@ def adjacency(graph: Graph) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return begins, others, np.tile(np.arange(len(graph.first)), 2)[order]
 
 
-def _bands(degree: np.ndarray) -> list[np.ndarray]:
+def _bands(degree: np.ndarray, spare: int) -> list[np.ndarray]:
     """Group nodes by degree. Each band costs a compiled loop, so a little padding is cheaper."""
-    allowance = 256 + (degree.sum() + 4 * len(degree)) // 10
+    allowance = spare + (degree.sum() + 4 * len(degree)) // 10
     values, counts = np.unique(degree, return_counts=True)
     widths, waste = [values[-1]], 0
     for value, count in zip(values[::-1], counts[::-1]):
