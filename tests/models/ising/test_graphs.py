@@ -57,7 +57,7 @@ def star(leaves, isolated=0):
 
 @pytest.mark.parametrize("update", ["sweep", "random_site"])
 def test_a_hub_and_isolated_nodes(update):
-    """On a tree, a bond agrees by the tanh of its strength, and a lone spin by that of its field."""
+    """On a tree, a bond has the mean tanh(J), and a lone spin has the mean tanh(h)."""
     couplings, strengths = star(40, isolated=2)
     field = np.r_[np.zeros(41), 0.5, -1]
     x = jc.sample(0, models.ising(couplings, field, update=update), 5_000).samples
