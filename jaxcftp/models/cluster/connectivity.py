@@ -46,7 +46,7 @@ class _Walk(NamedTuple):
 
 def roots(size: int, first: Array, second: Array, is_open: Array) -> Array:
     """The smallest node in each node's cluster. Nodes are uint32."""
-    return _roots(_bare(size), jnp.zeros_like(first), first, second, is_open)
+    return _roots(lax.iota(np.uint32, size), jnp.zeros_like(first), first, second, is_open)
 
 
 def joined(
@@ -92,8 +92,8 @@ def _insert(forest: _Forest, a: Array, b: Array, until: Array, now: Array) -> tu
         larger = lax.max(a, b)
         parent, expiry = get(forest.parent, larger), get(forest.expiry, larger)
         # Path halving: the grandparent will do, if the parent's own link lives as long.
-        outlives = get(forest.expiry, parent) >= expiry
-        parent = lax.select(outlives, get(forest.parent, parent), parent)
+        brief = get(forest.expiry, parent) < expiry
+        parent = lax.min(parent, get(forest.parent, parent) | _NEVER * brief)
         return forest, _Walk(larger, lax.min(a, b), until, parent, expiry)
 
     def climb(loop: tuple[_Forest, _Walk]) -> tuple[_Forest, _Walk]:
@@ -130,19 +130,29 @@ def _count(stop: Array | int, body: Callable[[Array, Tree], Tree], carry: Tree) 
 
 
 @serial
-def _roots(forest: _Forest, buffer: Array, first: Array, second: Array, is_open: Array) -> Array:
+def _roots(parent: Array, buffer: Array, first: Array, second: Array, is_open: Array) -> Array:
+    """Plain union-find, by Rem's method: splice the larger of two parents onto the smaller."""
     edges, count = _listed(buffer, is_open)
 
-    def add(i: Array, forest: _Forest) -> _Forest:
+    def reach(parent: Array, a: Array, b: Array) -> tuple[Array, ...]:
+        over_a, over_b = get(parent, a), get(parent, b)
+        node = lax.select(over_a > over_b, a, b)
+        return parent, node, a ^ b ^ node, lax.max(over_a, over_b), lax.min(over_a, over_b)
+
+    def splice(loop: tuple[Array, ...]) -> tuple[Array, ...]:
+        parent, node, other, larger, smaller = loop
+        return reach(put(parent, node, smaller), larger, other)
+
+    def add(i: Array, parent: Array) -> Array:
         edge = get(edges, i)
-        return _insert(forest, get(first, edge), get(second, edge), _NEVER, _ZERO)[0]
+        start = reach(parent, get(first, edge), get(second, edge))
+        return lax.while_loop(lambda loop: loop[3] != loop[4], splice, start)[0]
 
     def flatten(node: Array, loop: tuple[Array, Array]) -> tuple[Array, Array]:
         parent = put(loop[0], node, loop[1])
         return parent, get(parent, get(parent, node + 1))
 
-    parent = _count(count, add, forest).parent
-    return _count(len(parent), flatten, (parent, _ZERO))[0]
+    return _count(len(parent), flatten, (_count(count, add, parent), _ZERO))[0]
 
 
 @serial
