@@ -77,6 +77,7 @@ class BondChain(Chain):
         "or move away from the transition."
     )
     scalar_loops = True
+    host_only = True
 
     @property
     def abilities(self) -> Ability:

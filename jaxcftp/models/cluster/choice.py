@@ -12,7 +12,7 @@ import numpy as np
 from jaxcftp.models.graphs import Graph
 
 # By dimension, the coupling at which the two take equal time on a bit-sliced grid with no field.
-_CROSSOVER = {1: 1.5, 2: 0.425, 3: 0.218}
+_CROSSOVER = {1: 1.2, 2: 0.422, 3: 0.221}
 _ROUNDS = 20
 
 

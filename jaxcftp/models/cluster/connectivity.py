@@ -9,6 +9,7 @@ alive. A link points to a smaller number, and paths are short if the nodes are n
 Edges that are open both before and after the sweep are contracted first, once for both bounds.
 """
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -46,7 +47,7 @@ class _Walk(NamedTuple):
 
 def roots(size: int, first: Array, second: Array, is_open: Array) -> Array:
     """The smallest node in each node's cluster. Nodes are uint32."""
-    return _roots(lax.iota(np.uint32, size), jnp.zeros_like(first), first, second, is_open)
+    return _roots(lax.iota(np.uint32, size), first, second, is_open)
 
 
 def joined(
@@ -61,9 +62,12 @@ def joined(
     first, second = (root.at[ends].get(mode="promise_in_bounds") for ends in (first, second))
     apart = first != second
     answers = jnp.where(apart, np.uint8(0), np.uint8(2**chains - 1))
-    forests = [_bare(size)] * chains
-    buffer = jnp.zeros_like(first)
-    return _sweep(forests, buffer, answers, first, second, old * apart, move * apart, attracts)
+    forest = _Forest(lax.iota(np.uint32, chains * size), jnp.zeros(chains * size, np.uint32))
+    # Once the bounds have met, the lower answers for both.
+    met = (chains == 2) and ~(old == HIGH).any()
+    were_open = [apart & (old & LOW != 0), apart & (old & HIGH != 0) & ~jnp.bool_(met)][:chains]
+    stride = jnp.uint32(1) + met
+    return _sweep(forest, answers, first, second, were_open, move * apart, attracts, stride)
 
 
 def opened(move: Array, answers: Array, attracts: Array, chains: int) -> Array:
@@ -72,10 +76,6 @@ def opened(move: Array, answers: Array, attracts: Array, chains: int) -> Array:
     crossed = answers if chains == 1 else (answers >> 1) | ((answers & LOW) << 1)
     favoured = jnp.where(attracts, answers, crossed ^ every)
     return jnp.where(move & OPEN != 0, every, favoured * (move & DEPENDS != 0))
-
-
-def _bare(size: int) -> _Forest:
-    return _Forest(lax.iota(np.uint32, size), jnp.zeros(size, np.uint32))
 
 
 @jax.jit(inline=True)
@@ -92,6 +92,7 @@ def _insert(forest: _Forest, a: Array, b: Array, until: Array, now: Array) -> tu
         larger = lax.max(a, b)
         parent, expiry = get(forest.parent, larger), get(forest.expiry, larger)
         # Path halving: the grandparent will do, if the parent's own link lives as long.
+        # Parents are smaller than their children, so a minimum chooses with no branch.
         brief = get(forest.expiry, parent) < expiry
         parent = lax.min(parent, get(forest.parent, parent) | _NEVER * brief)
         return forest, _Walk(larger, lax.min(a, b), until, parent, expiry)
@@ -113,13 +114,13 @@ def _insert(forest: _Forest, a: Array, b: Array, until: Array, now: Array) -> tu
     return forest, walk.until > now
 
 
-def _listed(buffer: Array, marks: Array) -> tuple[Array, Array]:
+def _listed(marks: Array) -> tuple[Array, Array]:
     """The edges with a nonzero mark, and their number. Loops over them mispredict less."""
 
     def note(edge: Array, loop: tuple[Array, Array]) -> tuple[Array, Array]:
         return put(loop[0], loop[1], edge), loop[1] + (get(marks, edge) != 0)
 
-    return _count(len(marks), note, (buffer, _ZERO))
+    return _count(len(marks), note, (jnp.zeros(len(marks), np.uint32), _ZERO))
 
 
 def _count(stop: Array | int, body: Callable[[Array, Tree], Tree], carry: Tree) -> Tree:
@@ -130,9 +131,9 @@ def _count(stop: Array | int, body: Callable[[Array, Tree], Tree], carry: Tree) 
 
 
 @serial
-def _roots(parent: Array, buffer: Array, first: Array, second: Array, is_open: Array) -> Array:
+def _roots(parent: Array, first: Array, second: Array, is_open: Array) -> Array:
     """Plain union-find, by Rem's method: splice the larger of two parents onto the smaller."""
-    edges, count = _listed(buffer, is_open)
+    edges, count = _listed(is_open)
 
     def reach(parent: Array, a: Array, b: Array) -> tuple[Array, ...]:
         over_a, over_b = get(parent, a), get(parent, b)
@@ -157,46 +158,56 @@ def _roots(parent: Array, buffer: Array, first: Array, second: Array, is_open: A
 
 @serial
 def _sweep(
-    forests: list[_Forest],
-    buffer: Array,
+    forest: _Forest,
     answers: Array,
     first: Array,
     second: Array,
-    old: Array,
+    were_open: list[Array],
     move: Array,
     attracts: Array,
+    stride: Array,
 ) -> Array:
-    """Edge e is updated at time e + 1, and its old self expires then."""
-    bits = (LOW, HIGH)[: len(forests)]
-    edges, count = _listed(buffer, old)
+    """Edge e is updated at time e + 1, and its old self expires then. The forest has a copy of the
+    nodes for each chain. Each loop inserts once a turn, which keeps it small enough for `serial`.
+    """
+    chains = len(were_open)
+    size = len(forest.parent) // chains
 
-    def load(i: Array, forests: list[_Forest]) -> list[_Forest]:
-        edge = get(edges, count - 1 - i)  # The longest lived go first, and are never displaced.
-        a, b, was = get(first, edge), get(second, edge), get(old, edge)
-        return [
-            _insert(forest, a, b, (edge + 1) * (was & bit != 0), _ZERO)[0]
-            for forest, bit in zip(forests, bits)
-        ]
+    def insert(forest: _Forest, chain: Tree, edge: Array, until: Array, now: Array) -> Tree:
+        a, b = (get(ends, edge) + chain * size for ends in (first, second))
+        return _insert(forest, a, b, until, now)
 
-    forests = _count(count, load, forests)
-    moved, moves = _listed(buffer, move)
+    def load(forest: _Forest, chain: int) -> _Forest:
+        edges, count = _listed(were_open[chain])
 
-    def update(i: Array, loop: tuple[list[_Forest], Array]) -> tuple[list[_Forest], Array]:
-        edge = get(moved, i)
-        a, b, own, now = get(first, edge), get(second, edge), get(move, edge), edge + 1
-        asked, known, answer = [], jnp.bool_(False), jnp.uint8(0)
-        for forest, bit in zip(loop[0], bits):
-            # To ask is to insert an edge that lives for this moment only. Ends that are joined in
-            # the lower bound are joined in the upper.
-            forest, found = _insert(forest, a, b, (now + 1) * ((own > OPEN) & ~known), now)
-            known |= found
-            answer |= bit * known
-            asked.append(forest)
-        new = opened(own, answer, attracts, len(bits))
-        forests = [
-            _insert(forest, a, b, _NEVER * (new & bit != 0), now)[0]
-            for forest, bit in zip(asked, bits)
-        ]
-        return forests, put(loop[1], edge, answer)
+        def add(i: Array, forest: _Forest) -> _Forest:
+            edge = get(edges, count - 1 - i)  # The longest lived go first, and are not displaced.
+            return insert(forest, chain, edge, edge + 1, _ZERO)[0]
 
-    return _count(moves, update, (forests, answers))[1]
+        return _count(count, add, forest)
+
+    forest = functools.reduce(load, range(chains), forest)
+    edges, count = _listed(move)
+    every = np.uint8(2**chains - 1)
+
+    def turn(loop: Tree) -> Tree:
+        """An edge's stages ask each chain in turn, if the move needs it, and then add to each."""
+        i, stage, answer, forest, answers = loop
+        edge = get(edges, i)
+        own, now = get(move, edge), edge + 1
+        stage = lax.max(stage, np.uint32(chains) * (own == OPEN))
+        asking, chain = stage < chains, stage % chains
+        bit = LOW << chain.astype(np.uint8)
+        # To ask is to insert an edge that lives for this moment only.
+        adding = opened(own, answer, attracts, chains) & bit != 0
+        until = lax.select(asking, now + 1, _NEVER * adding)
+        forest, found = insert(forest, chain, edge, until, now)
+        # Ends that are joined in the lower bound are joined in the upper.
+        found &= asking
+        answer |= (every & -bit) * found
+        stage = lax.select(found, np.uint32(chains), stage + stride)
+        more = stage < 2 * chains
+        return i + ~more, stage * more, answer * more, forest, put(answers, edge, answer)
+
+    start = _ZERO, _ZERO, np.uint8(0), forest, answers
+    return lax.while_loop(lambda loop: loop[0] < count, turn, start)[-1]

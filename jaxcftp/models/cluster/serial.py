@@ -1,8 +1,8 @@
 """Long loops over scalars, at the speed of compiled code.
 
-XLA on a CPU dispatches each operation of a loop separately, at perhaps 100 ns a time, unless it
-judges the loop small and compiles it as one function. It misjudges loops that index large arrays,
-so `serial` marks them itself. The mark is only a hint: without it the results are the same.
+XLA on a CPU dispatches each operation of a loop separately, at perhaps 100 ns a time, unless one
+turn touches under 1,024 bytes: then it compiles the loop as one function. Inner loops and the
+carry's pointers count, so keep each turn small.
 
 A loop must also write an array before it reads it, and carry what it has read to the next turn.
 If a read and a write in one turn are unordered, XLA copies the whole array to keep them apart.
@@ -14,18 +14,17 @@ from collections.abc import Callable
 import jax
 from jax import Array, lax
 from jax.custom_batching import sequential_vmap
-from jax.experimental.xla_metadata import set_xla_metadata
 
 from jaxcftp.trees import Tree
 
 
 def serial(loops: Callable[..., Array]) -> Callable[..., Array]:
-    """Decorate a function made only of loops over scalars. Its buffers come as arguments."""
-    compiled = jax.jit(loops)
+    """Decorate a function made of such loops, so that `vmap` on a CPU runs it once for each entry.
 
-    @sequential_vmap  # In lockstep, every turn would select between whole arrays.
-    def on_cpu(*arguments: Tree) -> Array:
-        return set_xla_metadata(compiled(*arguments), xla_cpu_small_call="true", inlineable="false")
+    In lockstep, every turn would select between whole arrays, which only an accelerator can afford.
+    """
+    compiled = jax.jit(loops)
+    on_cpu = sequential_vmap(compiled)
 
     @functools.wraps(loops)
     def anywhere(*arguments: Tree) -> Array:
