@@ -1,6 +1,7 @@
 """Perfect sampling on JAX: many independent, exactly distributed samples at once."""
 
 from jaxcftp import diagnostics, models, plot
+from jaxcftp.diagnostics.checks import check
 from jaxcftp.engine.sample import batches, sample
 from jaxcftp.errors import InvalidModel, NotCoalesced, SlowCoalescence
 from jaxcftp.methods.cftp import CFTP
@@ -22,6 +23,7 @@ __all__ = [
     "__version__",
     "batches",
     "bounding_chain",
+    "check",
     "diagnostics",
     "draw",
     "load",

@@ -17,6 +17,7 @@ from typing import Annotated, Any
 import typer
 
 from jaxcftp.cli import builders
+from jaxcftp.cli.mixing import mixing
 from jaxcftp.cli.readers import Files
 from jaxcftp.cli.sample import sample
 from jaxcftp.errors import NotCoalesced
@@ -25,6 +26,7 @@ from jaxcftp.version import __version__
 
 ACTIONS: dict[str, Callable[..., None]] = {
     "sample": sample,
+    "mixing": mixing,
 }
 
 _STYLE: dict[str, Any] = {"no_args_is_help": True, "rich_markup_mode": None}
@@ -53,7 +55,9 @@ def _command(action: Callable[..., None], builder: Callable[..., Model]) -> Call
     parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in every]
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {p.name: p.annotation for p in parameters}
-    command.__doc__ = builder.__doc__
+    # A builder's examples are of `sample`, so other actions show only what comes before them.
+    about = builder.__doc__ or ""
+    command.__doc__ = about if action is sample else about.partition("\b")[0]
     return command
 
 
@@ -71,8 +75,9 @@ def _overview(
     """Exact samples from Markov chains, with no burn-in to guess.
 
     \b
-    Example:
+    Examples:
       jaxcftp sample ising --grid 64x64 --beta 0.4 -n 1000 --out s.npz --plot s.png
+      jaxcftp mixing ising --grid 16x16 --beta 0.4 --plot mixing.png
     """
 
 

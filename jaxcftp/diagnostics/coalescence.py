@@ -13,6 +13,7 @@ from jaxcftp.diagnostics.timers import Staggered, StaggeredUnderReference, Until
 from jaxcftp.errors import SlowCoalescence
 from jaxcftp.methods.fill import Fill
 from jaxcftp.noise import Key
+from jaxcftp.numerics import float64
 from jaxcftp.protocols import Ability, Chain, Model
 
 
@@ -179,7 +180,7 @@ def fill_acceptance(
     """
     n, window = whole("n", n, 1), whole("window", window, 1, LONGEST_RUN)
     method = Fill(start_state=start_state)
-    with jax.enable_x64():
+    with float64():
         chain = method._chain(runs.concrete(model))
         start = jax.tree.map(np.asarray, method._memory(chain))
 

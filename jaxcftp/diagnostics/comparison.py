@@ -9,7 +9,6 @@ import io
 import math
 from typing import TYPE_CHECKING
 
-import jax
 import numpy as np
 
 from jaxcftp.arguments import LONGEST_RUN, whole
@@ -19,6 +18,7 @@ from jaxcftp.diagnostics.exact import ExactMixing, Powers, mixing_of
 from jaxcftp.diagnostics.inequalities import Inequality, mean_band
 from jaxcftp.errors import InvalidModel
 from jaxcftp.noise import Key
+from jaxcftp.numerics import float64
 from jaxcftp.protocols import Ability, Chain, Model
 
 if TYPE_CHECKING:
@@ -172,6 +172,6 @@ def _on_coalescence(
 
 
 def _fills_from_the_bottom(model: Model, chain: Chain, exact: ExactMixing) -> bool:
-    with jax.enable_x64():
+    with float64():
         same = type(model.law.route(Ability.REVERSAL)) is type(chain)
     return same and chain.monotone and not math.isnan(exact.separation[-1])

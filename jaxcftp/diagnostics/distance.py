@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 _TIMES = 48
 _SCOUTS = 32
-_CUTS = np.linspace(0, 1, 9)
+_CUTS = np.linspace(0, 1, 9)  # As quantiles of the scouts' values.
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -148,7 +148,7 @@ def bounds_of(
 ) -> DistanceBounds:
     """`distance_bounds`, given the forward coalescence times."""
     chain, n, risk = runs.chain_of(model), len(met), bands.risk_of(confidence) / 4
-    horizon = int(np.clip(met.max(), 1, max_steps))
+    horizon = int(np.clip(np.quantile(met, 0.995, method="inverted_cdf"), 1, max_steps))
     times = np.arange(0, horizon + 1, max(1, horizon // _TIMES))
     tail, gap, reference = bands.tail_band(met, times, risk), None, None
 
@@ -162,6 +162,10 @@ def bounds_of(
         gap = _gap(above, risk) if chain.monotone else None
         if exact is not None:
             reference = _reference(above, trajectories.columns(statistic, exact), cuts, risk)
+    # No gap exceeds d-bar.
+    gap, reference = (
+        x and x._replace(high=np.minimum(x.high, tail.high)) for x in (gap, reference)
+    )
 
     nothing = np.zeros(len(times))
     from_reference = reference.low if reference else nothing
@@ -189,10 +193,12 @@ def _events(
     kernel = trajectories.Trajectories(bool(chain.monotone))
     with runs.running(key, chain, kernel, n + _SCOUTS, show) as run:
         start = () if chain.monotone else jax.tree.map(np.asarray, chain.start())
+        run.progress.report("step", 0, np.zeros(1))  # These runs wait for nothing, so never warn.
         statistic = statistic or trajectories.default_statistic(run, start)
         scouts = trajectories.follow(run, start, runs.SCOUTS, _SCOUTS, times, statistic)
         values = trajectories.follow(run, start, runs.TRAJECTORIES, n, times, statistic)
-    cuts = np.moveaxis(np.quantile(scouts, _CUTS, axis=(0, 2), method="lower"), 0, -1)
+    scouts = np.clip(scouts, -1e300, 1e300)  # A cut lies between two values, even infinite ones.
+    cuts = np.moveaxis(np.quantile(scouts, _CUTS, axis=(0, 2), method="midpoint"), 0, -1)
     if not chain.monotone:
         # With one start, the scouts' last values stand in for the other side of the gap.
         cuts = np.concatenate([cuts, np.broadcast_to(cuts[-1], cuts.shape)], axis=-1)

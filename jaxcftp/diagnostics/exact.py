@@ -7,13 +7,13 @@ import functools
 import math
 from typing import TYPE_CHECKING, Any
 
-import jax
 import numpy as np
 
 from jaxcftp.arguments import whole
 from jaxcftp.diagnostics import matrices, pictures, runs
 from jaxcftp.diagnostics.bands import fraction
 from jaxcftp.errors import InvalidModel
+from jaxcftp.numerics import float64
 from jaxcftp.protocols import Chain, Model
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ class Powers:
     """The distances of any power of one matrix."""
 
     def __init__(self, chain: Chain) -> None:
-        with jax.enable_x64():
+        with float64():
             matrix = matrices.normalised(np.asarray(chain.transition_matrix(), np.float64))
         self.rows, self.square = matrices.lump(matrix)
 
@@ -120,7 +120,8 @@ class ExactMixing:
         tv: d(t), the greatest total variation distance between P^t(x, .) and pi.
         tv_bar: d-bar(t), the greatest such distance between P^t(x, .) and P^t(y, .).
         separation: The greatest 1 - P^t(x, y) / pi(y). It is NaN if some pi(y) underflows.
-        stationary: pi. A spin system's state is numbered by its spins in binary, first node first.
+        stationary: pi, over the states of positive probability in order. Spins are read as a
+            binary number, with the first node as the highest digit.
         unit: What one step is.
     """
 

@@ -16,6 +16,7 @@ from jaxcftp.methods.base import Outcome, Round
 from jaxcftp.methods.cftp import CFTP
 from jaxcftp.methods.fill import Fill
 from jaxcftp.noise import Key, Purpose, seed_words
+from jaxcftp.numerics import float64
 from jaxcftp.protocols import Ability, Chain, Model
 from jaxcftp.trees import Tree, is_traced
 
@@ -40,7 +41,7 @@ def concrete(model: Model) -> Model:
 def chain_of(model: Model) -> Chain:
     """The chain that `sample` runs by default, or Fill's if the model has only upward kernels."""
     model = concrete(model)
-    with jax.enable_x64():
+    with float64():
         if isinstance(model, Model) and not has_coupling(model.law.route(Ability.MAPS)):
             return Fill()._chain(model)
         return CFTP()._chain(model)
@@ -85,5 +86,5 @@ class Runs(NamedTuple):
 @contextlib.contextmanager
 def running(key: Key, chain: Chain, kernel: Round, n: int, show: bool | None) -> Iterator[Runs]:
     seed = seed_words(key)
-    with jax.enable_x64(), Progress(n, chain, show) as status, Workers(status.refresh) as workers:
+    with float64(), Progress(n, chain, show) as status, Workers(status.refresh) as workers:
         yield Runs(Tiles(kernel, chain, seed, workers.stop), workers, status)

@@ -61,8 +61,10 @@ def follow(
         for time in times:
             while (behind := time - (LONGEST_RUN - int(carry.left))) > 0:
                 carry = run.tiles.advance(noise, carry, behind)
-            values.append([columns(statistic, x) for x in run.tiles.end(noise, carry).sample])
-        run.progress.report("step", times[-1], np.zeros(1), len(np.unique(rows)))
+            end = run.tiles.end(noise, carry)
+            values.append([columns(statistic, samples) for samples in end.sample])
+            run.progress.report("step", time, end.undecided)
+        run.progress.report("step", time, end.undecided, len(np.unique(rows)))
         return np.moveaxis(np.array(values), 2, 0)
 
     return run.each_tile(tile, np.arange(n))

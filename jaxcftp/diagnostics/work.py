@@ -3,13 +3,13 @@
 import math
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from jaxcftp.engine.sample import sample
 from jaxcftp.errors import NotCoalesced
 from jaxcftp.methods.fill import Fill
 from jaxcftp.noise import Key
+from jaxcftp.numerics import float64
 from jaxcftp.protocols import Ability, Chain, Model
 
 _MOST_FILL_RUNS = 256
@@ -22,7 +22,7 @@ class Cost(NamedTuple):
 
 
 def _route(model: Model, needs: Ability) -> Chain | None:
-    with jax.enable_x64():
+    with float64():
         chain = model.law.route(needs)
     return chain if needs in chain.abilities else None
 

@@ -1,0 +1,146 @@
+"""Step a chain from the host, one call at a time, and show single lanes of what it does."""
+
+import dataclasses
+import functools
+import itertools
+import textwrap
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxcftp.diagnostics import runs
+from jaxcftp.diagnostics.lanes import lane_axes, open_bounds
+from jaxcftp.errors import InvalidModel
+from jaxcftp.noise import Key, Noise, index_words, seed_words, stream
+from jaxcftp.protocols import Bounds, Chain, Move, State
+from jaxcftp.trees import Tree
+
+
+class Violation(Exception):
+    """It ends the check."""
+
+    def __init__(self, problem: str, explanation: str, /, **counterexample: Any) -> None:
+        width = max(map(len, counterexample), default=0)
+        lines = [
+            f"  {name:<{width}} = {show(value)}".replace("\n", "\n" + " " * (width + 5))
+            for name, value in counterexample.items()
+        ]
+        super().__init__("\n".join([textwrap.fill(explanation, 88), *lines]))
+        self.problem, self.counterexample = problem, counterexample
+
+
+def show(value: Any) -> str:
+    """In full precision, because a leak may be one rounding error wide."""
+
+    class Text(str):
+        __repr__ = str.__str__
+
+    def text(leaf: Any) -> Text:
+        if isinstance(leaf, jax.Array) and jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key):
+            return Text(
+                f"jax.random.wrap_key_data(np.uint32({jax.random.key_data(leaf).tolist()}))"
+            )
+        if np.ndim(leaf) == 0:
+            return Text(leaf)
+        return Text(np.array2string(leaf, separator=", ", floatmode="unique", threshold=100))
+
+    return repr(jax.tree.map(text, value))
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _call(name: str, chain: Chain, *arguments: Tree) -> Tree:
+    return getattr(chain, name)(*arguments)
+
+
+_open_bounds = jax.jit(open_bounds)
+_stream = jax.jit(stream)
+
+
+class Probe:
+    """`n` runs of one chain, inside `float64()`. `notes` say what has been covered."""
+
+    def __init__(self, key: Key, chain: Chain, n: int, max_steps: int) -> None:
+        self.key, self.chain, self.n, self.max_steps = key, chain, n, max_steps
+        self.notes: list[str] = []
+        self._on_device, self._seed = jax.device_put(chain), seed_words(key)
+        self._streams = itertools.count()
+        self.everything = _open_bounds(self._on_device, self.noise())
+
+    def __call__(self, name: str, *arguments: Tree) -> Tree:
+        """Call a method of the chain, and give NumPy arrays."""
+        return jax.tree.map(np.asarray, _call(name, self._on_device, *arguments))
+
+    def noise(self) -> Noise:
+        """Noise that has not been used."""
+        indices = next(self._streams) * self.n + np.arange(self.n)
+        noise = _stream(self._seed, index_words(indices), *map(np.uint32, runs.CHECKS))
+        return at(noise, 1)
+
+    def move(self) -> Move:
+        return self("move", self.noise())
+
+    def met(self, bounds: Bounds) -> np.ndarray:
+        undecided = self("undecided", bounds)
+        if (lane := first(np.isnan(undecided))) is not None:
+            fault = self.chain.fault
+            raise Violation("nan", fault[0].upper() + fault[1:], bounds=self.bounds(bounds, lane))
+        return undecided == 0
+
+    @functools.cached_property
+    def can_contain(self) -> bool:
+        try:
+            self("contains", self.everything, self("collapse", self.everything))
+        except InvalidModel:
+            self.notes.append("Without `contains`, bounds were tested only once they had met.")
+            return False
+        return True
+
+    def outside(self, bounds: Bounds, state: State) -> np.ndarray:
+        """Where a state has left its bounds, or differs from the one state that they certify."""
+        met, certified = self.met(bounds), self("collapse", bounds)
+        pairs = zip(jax.tree.leaves(certified), jax.tree.leaves(state))
+        differs = np.any([(a != b).reshape(-1, self.n).any(axis=0) for a, b in pairs], axis=0)
+        return met & differs | (self.can_contain and ~self("contains", bounds, state))
+
+    @functools.cached_property
+    def _axes(self) -> Tree:
+        return lane_axes(lambda noise: open_bounds(self.chain, noise))
+
+    def lanes_last(self, bounds: Bounds) -> Tree:
+        """Bounds as their author wrote them. A user's chain wraps them, in a field `value`."""
+        turned = jax.tree.map(lambda axis, x: np.moveaxis(x, axis, -1), self._axes, bounds)
+        return getattr(turned, "value", turned)
+
+    def bounds(self, bounds: Bounds, lane: int) -> Tree:
+        return pick(self.lanes_last(bounds), lane)
+
+
+def at(noise: Noise, time: int) -> Noise:
+    """`Noise.at`, without a call to the device."""
+    word: Any = np.uint32(time)
+    return dataclasses.replace(noise, time=word)
+
+
+def first(lanes: np.ndarray) -> int | None:
+    return int(lanes.argmax()) if lanes.any() else None
+
+
+def pick(state: State, lane: int) -> Tree:
+    return jax.tree.map(lambda x: np.asarray(x)[..., lane][()], state)
+
+
+def choose(condition: np.ndarray, yes: State, no: State) -> State:
+    return jax.tree.map(lambda a, b: np.where(condition, a, b), yes, no)
+
+
+def repeat(state: State, n: int) -> State:
+    return jax.tree.map(lambda x: np.repeat(np.asarray(x)[..., None], n, -1), state)
+
+
+def key_of(move: Move, lane: int) -> dict[str, Any]:
+    """The key that a user's function got, if the move has one."""
+    data = getattr(move, "key", None)
+    if getattr(data, "shape", ())[:-1] != (2,):
+        return {}
+    return {"key": jax.random.wrap_key_data(pick(data, lane), impl="threefry2x32")}
