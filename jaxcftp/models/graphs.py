@@ -12,12 +12,20 @@ import numpy as np
 
 from jaxcftp.arguments import finite, numbers
 from jaxcftp.errors import InvalidModel
+from jaxcftp.models.names import (
+    Labels,
+    Unordered,
+    by_name,
+    labels_of,
+    mismatch,
+    pairing,
+    square_names,
+)
 from jaxcftp.trees import is_traced, namespace
 
-Labels = tuple[Any, ...] | None
-
-# Two entries are equal up to rounding if they differ by this share of the larger one.
-_ROUNDING = 1e-6
+# Two entries are equal up to rounding if they differ by this share of the larger one: a unit in the
+# sixth significant digit, which is the last that C's and NumPy's %g keeps.
+_ROUNDING = 1.001e-5
 
 
 class Labelled(NamedTuple):
@@ -57,6 +65,8 @@ def as_matrix(name: str, value: Any) -> tuple[Any, Labels]:
         value, labels = _from_networkx(name, value)
     elif hasattr(value, "columns") and hasattr(value, "index"):
         value, labels = _from_frame(name, value)
+    elif np.ma.isMaskedArray(value):
+        value = _unmasked(name, value)
     if not sparse.issparse(value) or value.dtype.kind == "c":
         value = numbers(name, value)
     _require_square(name, value.shape)
@@ -122,26 +132,57 @@ def grid_neighbours(shape: tuple[int, ...], periodic: bool) -> list[np.ndarray]:
 
 
 def per_node(name: str, value: Any, size: int, labels: Labels) -> Any:
-    """One finite number for each node. A dict or a pandas series is matched by name."""
-    if hasattr(value, "columns") and 1 in value.shape:
-        value = value.iloc[:, 0] if value.shape[1] == 1 else value.iloc[0]
-    if isinstance(value, Labelled):
-        value, names = value
-        if names and labels:
-            value = _by_name(name, list(names), list(value), labels)
-    elif isinstance(value, Mapping):
-        value = _by_name(name, list(value), list(value.values()), labels or tuple(range(size)))
-    elif labels and hasattr(value, "iloc") and value.ndim == 1:
-        index = list(value.index)
-        if _names(index) or set(index) == set(labels):
-            value = _by_name(name, index, list(value), labels)
-    values = finite(name, value)
+    """One finite number for each node. Values that come with names are matched by name."""
+    value, names = _with_names(name, value)
+    if names is not None and (labels or len(names) == size or isinstance(value, Mapping)):
+        nodes = labels or tuple(range(size))
+        order = by_name(names, nodes) if isinstance(value, Mapping) else pairing(names, nodes)
+        if order is None and (isinstance(value, Mapping) or labels_of(names) or len(names) == size):
+            raise InvalidModel(
+                f"the names in {name} do not match the nodes' names: "
+                f"{mismatch(names, nodes, name, 'the graph')}; use each node's name once"
+            )
+        if order is not None:
+            entries = list(value.values() if isinstance(value, Mapping) else value)
+            value = [entries[place] for place in order]
+    elif isinstance(labels, Unordered) and np.size(value) > 1 and np.ptp(value):
+        raise InvalidModel(
+            f"{name} has no names, and an edge list does not put its nodes in an order; "
+            "give each value with its node's name"
+        )
+    values = numbers(name, value)
     if values.shape not in ((), (size,), (size, 1), (1, size)):
         raise InvalidModel(
             f"{name} has shape {values.shape}, but the model has {size} nodes; "
             "give one number, or one for each node"
         )
-    return namespace(values).broadcast_to(values.reshape(-1), (size,))
+    if labels and values.ndim and not is_traced(values) and not np.isfinite(values).all():
+        at = int(np.argmin(np.isfinite(values)))
+        raise InvalidModel(
+            f"{name}[{labels[at]!r}] is {values.flat[at]}, but it must be a finite number"
+        )
+    return namespace(values).broadcast_to(finite(name, values).reshape(-1), (size,))
+
+
+def asymmetry(matrix: Any) -> tuple[int, int] | None:
+    """The row and the column at which a CSR array is furthest from symmetric, beyond rounding."""
+    from scipy import sparse
+
+    upper, lower = sparse.triu(matrix, 1, format="csr"), sparse.triu(matrix.T, 1, format="csr")
+    larger = abs(upper).maximum(abs(lower))
+    excess = (abs(upper - lower) - _ROUNDING * larger).tocoo()
+    if excess.nnz == 0 or excess.data.max() <= 0:
+        return None
+    at = np.argmax(excess.data)
+    if excess.data[at] <= _resolution(np.concatenate([upper.data, lower.data])):
+        return None
+    return int(excess.row[at]), int(excess.col[at])
+
+
+def is_triangular(matrix: Any) -> bool:
+    from scipy import sparse
+
+    return not (sparse.triu(matrix, 1).count_nonzero() and sparse.tril(matrix, -1).count_nonzero())
 
 
 def cell(name: str, row: int, column: int, labels: Labels) -> str:
@@ -151,39 +192,51 @@ def cell(name: str, row: int, column: int, labels: Labels) -> str:
     return f"{name}[{row}, {column}]"
 
 
-def _names(names: list[Any]) -> Labels:
-    """The names, unless they only count from 0."""
-    return None if names == list(range(len(names))) else tuple(names)
+def _resolution(entries: np.ndarray) -> float:
+    """The difference that rounding can leave between two entries, however small they are."""
+    largest = abs(entries).max()
+    # An entry that should be 0 carries the rounding of the largest entries, perhaps in float32.
+    noise = max(1e-14 * largest, 1e-7 * min(largest, 1))
+    # Entries that were cut to a few decimals can differ by one in the last. With under three
+    # decimals, or under three digits in the largest entry, such a difference may well be meant.
+    decimals = next((d for d in range(8) if np.allclose(entries.round(d), entries, 1e-13, 0)), 0)
+    unit = 10.0**-decimals
+    return max(noise, unit) if decimals >= 3 and 100 * unit <= largest else noise
 
 
-def _by_name(name: str, names: list[Any], values: list[Any], labels: tuple[Any, ...]) -> list[Any]:
-    named = dict(zip(names, values))
-    strays = set(named).symmetric_difference(labels)
-    if strays or len(named) < len(names):
-        problem = f"{sorted(map(str, strays))[:5]} are in only one" if strays else "one repeats"
-        raise InvalidModel(
-            f"the names in {name} do not match the nodes' names: {problem}; "
-            "use each node's name once, or give the values without names"
-        )
-    return [named[label] for label in labels]
+def _with_names(name: str, value: Any) -> tuple[Any, list[Any] | None]:
+    if isinstance(value, Labelled):
+        return value.values, list(value.labels) if value.labels else None
+    if isinstance(value, Mapping):
+        return value, list(value)
+    if hasattr(value, "iloc"):
+        if value.ndim == 2 and 1 in value.shape:
+            value = value.iloc[:, 0] if value.shape[1] == 1 else value.iloc[0]
+        return _from_pandas(name, value), list(value.index) if value.ndim == 1 else None
+    return _unmasked(name, value) if np.ma.isMaskedArray(value) else value, None
+
+
+def _unmasked(name: str, array: Any) -> np.ndarray:
+    return np.where(np.ma.getmaskarray(array), np.nan, numbers(name, array.data))
+
+
+def _from_pandas(name: str, table: Any) -> np.ndarray:
+    """The numbers, with NaN for each kind of missing value."""
+    values = table.to_numpy()
+    if values.dtype == object:
+        values = np.where(table.isna().to_numpy(), np.nan, values)
+    return numbers(name, values)
 
 
 def _from_frame(name: str, frame: Any) -> tuple[Any, Labels]:
-    rows, columns = list(frame.index), list(frame.columns)
+    if frame.shape[1] == len(frame) + 1 and labels_of(list(frame.index)) is None:
+        raise InvalidModel(
+            f"{name} must be square, but it has shape {frame.shape}; if its first column holds "
+            "the nodes' names, make that the index, as read_csv(..., index_col=0) does"
+        )
     _require_square(name, frame.shape)
-    for names in (rows, columns):
-        if len(set(names)) < len(names):
-            raise InvalidModel(f"{name} has two nodes with one name; make the names distinct")
-    # read_csv makes text of the header, but numbers of the same names in the index.
-    texts = [[str(label) for label in names] for names in (rows, columns)]
-    if _names(rows) and _names(columns):
-        order = _by_name(f"the rows of {name}", texts[0], list(range(len(rows))), tuple(texts[1]))
-        frame = frame.iloc[order]
-    elif set(texts[0]) == set(texts[1]):
-        position = {text: i for i, text in enumerate(texts[0])}
-        frame = frame.iloc[[position[text] for text in texts[1]]]
-        return frame.to_numpy(), _names(columns)
-    return frame.to_numpy(), _names(columns) or _names(rows)
+    order, labels = square_names(name, list(frame.index), list(frame.columns))
+    return _from_pandas(name, frame if order is None else frame.iloc[:, order]), labels
 
 
 def _from_networkx(name: str, graph: Any) -> tuple[Any, Labels]:
@@ -194,7 +247,7 @@ def _from_networkx(name: str, graph: Any) -> tuple[Any, Labels]:
         matrix = networkx.to_scipy_sparse_array(graph, dtype=float)
     except (TypeError, ValueError) as cause:
         raise InvalidModel(f"the edge weights of {name} must be numbers ({cause})") from None
-    return matrix, _names(list(graph))
+    return matrix, labels_of(list(graph))
 
 
 def _require_square(name: str, shape: tuple[int, ...]) -> None:
@@ -206,19 +259,12 @@ def _require_square(name: str, shape: tuple[int, ...]) -> None:
 
 
 def _require_symmetric(name: str, matrix: Any, labels: Labels) -> None:
-    from scipy import sparse
-
-    larger = abs(matrix).maximum(abs(matrix.T))
-    excess = (abs(matrix - matrix.T) - _ROUNDING * larger).tocoo()
-    # An entry that should be 0 carries the rounding of the largest entries.
-    if excess.nnz == 0 or excess.data.max() <= 1e-14 * larger.max():
+    if (worst := asymmetry(matrix)) is None:
         return
-    at = np.argmax(excess.data)
-    i, j = sorted((int(excess.row[at]), int(excess.col[at])))
-    triangular = not (sparse.triu(matrix, 1).nnz and sparse.tril(matrix, -1).nnz)
+    i, j = worst
     remedy = (
         "It is triangular: to mirror it, pass M + M.T"
-        if triangular
+        if is_triangular(matrix)
         else "If the two are estimates of one value, pass their mean, (M + M.T) / 2"
     )
     raise InvalidModel(

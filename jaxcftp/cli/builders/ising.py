@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 import typer
 
 from jaxcftp import models
@@ -15,10 +16,11 @@ def ising(
     files: Files,
     grid: Annotated[str | None, typer.Option(help="The sides of a grid, such as 64x64.")] = None,
     couplings: Annotated[
-        Path | None, typer.Option(help="A file with the symmetric matrix of couplings.")
+        Path | None,
+        typer.Option(help="A file with the couplings: a symmetric matrix, or an edge list."),
     ] = None,
     field: Annotated[
-        str, typer.Option(help="One number, or a file with one number for each node.")
+        str, typer.Option(help="One number, or a file with one number for each node or site.")
     ] = "0",
     beta: Annotated[
         float | None,
@@ -31,7 +33,7 @@ def ising(
     periodic: Annotated[
         bool, typer.Option("--periodic/--open", help="With --grid: whether the sides wrap round.")
     ] = True,
-    update: Annotated[str, typer.Option(help="auto, sweep or random_site.")] = "auto",
+    update: Annotated[str, typer.Option(help="auto, sweep, random_site or cluster.")] = "auto",
 ) -> Model:
     """The Ising model, on a grid or on any graph.
 
@@ -42,21 +44,30 @@ def ising(
     """
     if (grid is None) == (couplings is None):
         raise ValueError("give either --grid, such as --grid 64x64, or --couplings FILE")
-    pair, fields = _pair(values), files.number_or_vector(field)
+    pair = _pair(values)
     if couplings:
         if coupling != 1 or not periodic:
             raise ValueError("--coupling and --open describe a grid; drop them with --couplings")
         matrix, beta = files.graph(couplings), 1.0 if beta is None else beta
+        fields = files.number_or_vector(field, matrix.values.shape[0])
         return models.ising(matrix, fields, beta=beta, values=pair, update=update)
     if beta is None:
         raise ValueError("--grid needs --beta, the inverse temperature, such as --beta 0.4")
     if pair != (-1, 1):
         raise ValueError("a grid's spins are -1 and +1; --values needs --couplings")
     shape = options.sides("--grid", str(grid))
-    fields = fields if isinstance(fields, float) else fields.values
+    fields = _on_grid(files, field, shape)
     return models.ising_grid(
         shape, beta, coupling=coupling, field=fields, periodic=periodic, update=update
     )
+
+
+def _on_grid(files: Files, field: str, shape: tuple[int, ...]) -> float | np.ndarray:
+    if (number := files.number(field)) is not None:
+        return number
+    if len(shape) == 1:
+        return files.vector(Path(field), shape[0]).values
+    return files.table(Path(field), shape)
 
 
 def _pair(text: str) -> tuple[float, float]:
