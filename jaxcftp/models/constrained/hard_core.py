@@ -17,7 +17,7 @@ from jaxcftp.models.constrained.switches import OFF, ON, OPEN, SwitchChain, any_
 from jaxcftp.models.graphs import Graph, per_node
 from jaxcftp.models.sweeps import Block, sweep_of
 from jaxcftp.protocols import Description, Model
-from jaxcftp.trees import Table, pytree
+from jaxcftp.trees import Table, is_traced, pytree
 
 
 @pytree
@@ -74,6 +74,8 @@ def hard_core(graph: Any, fugacity: Any) -> Model:
     edges = unweighted(graph)
     fugacities = per_node("fugacity", fugacity, edges.size, edges.labels)
     require("fugacity", fugacities, fugacities >= 0, "at least 0")
+    if is_traced(fugacities):  # It cannot be checked now, but `draw` reports a NaN.
+        fugacities = jnp.where((fugacities >= 0) & (fugacities < np.inf), fugacities, np.nan)
     sweep, side = sweep_of(edges), _one_side(edges)
     chain = HardCoreChain(
         sweep, sweep.to_rows(fugacities), None if side is None else sweep.to_rows(side)

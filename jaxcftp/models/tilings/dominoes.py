@@ -41,7 +41,7 @@ class Partners(Reading):
         return np.pad(cells, [(0, n - m) for n, m in zip(self.corners, cells.shape)]).ravel()
 
     def steps(self) -> np.ndarray:
-        """At an even corner, going up turns two horizontal dominoes upright; at an odd one, back."""
+        """Raising an even corner turns two flat dominoes upright, and an odd one the reverse."""
         inside = np.pad(self.reference != OUTSIDE, ((1, 0), (1, 0)))
         odd = np.indices(self.reference.shape).sum(axis=0) % 2 == 1
         right = np.where((self.reference == UP) ^ odd, 1, -1) * inside[:-1, 1:]
@@ -103,7 +103,7 @@ def domino_tilings(mask: Any) -> Model:
     mask = numbers("mask", mask)
     if mask.ndim != 2:
         raise InvalidModel(
-            f"mask must have rows and columns, as np.ones((4, 6)) does, but it has shape {mask.shape}"
+            f"mask must have rows and columns, like np.ones((4, 6)), but its shape is {mask.shape}"
         )
     require("mask", mask, (mask == 0) | (mask == 1), "1 for a cell of the region, or 0")
     if not mask.any():
