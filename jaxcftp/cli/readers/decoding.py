@@ -24,14 +24,13 @@ def decode(source: str, data: bytes, encoding: str | None) -> str:
     """Composed Unicode with plain line ends. `encoding` is for files that are not Unicode."""
     declared = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     unicode = declared or _wide(data)
-    if not unicode and _CONTROLS.search(data.decode("latin-1")):
-        raise _binary(source)
+    if not unicode:
+        _refuse_binary(source, data.decode("latin-1"))
     try:
         text = data.decode(unicode or "utf-8")
     except UnicodeDecodeError:
         text = _decode_as(source, data, unicode or encoding or _guess(source, data))
-    if _CONTROLS.search(text):
-        raise _binary(source)
+    _refuse_binary(source, text)
     text = text.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")
     # Python's csv module on Windows ends lines with \r\r\n unless it is told not to.
     return unicodedata.normalize("NFC", re.sub("\r\r\n|\r\n?", "\n", text))
@@ -47,17 +46,15 @@ def _wide(data: bytes) -> str | None:
 
 
 def _guess(source: str, data: bytes) -> str:
+    """A likely code page, with a warning. With none, UTF-8 fails again and names the row."""
     from charset_normalizer import from_bytes
 
-    cells = (cell for cell in re.split(rb'[\r\n\t,;"]+', data) if not cell.isascii())
+    cells = (cell for cell in re.split(rb'[\s,;"]+', data) if not cell.isascii())
     words = list(dict.fromkeys(cells))[:1000]
     matches = from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES)
     best = matches.best()
     if best is None:
-        raise ValueError(
-            f"{source} is not UTF-8, and its encoding cannot be told; save it as UTF-8, "
-            "or name the encoding, as in --encoding cp1252"
-        )
+        return "utf-8"
     tied = {name for m in matches if m.chaos <= best.chaos for name in m.could_be_from_charset}
     encoding = "cp1252" if "cp1252" in tied else best.encoding
     warnings.warn(
@@ -74,12 +71,15 @@ def _decode_as(source: str, data: bytes, encoding: str) -> str:
     except UnicodeDecodeError as error:
         line = data[: error.start].decode(encoding, "replace").count("\n") + 1
         raise ValueError(
-            f"{source}: row {line} is not valid {encoding}; save the file again as UTF-8"
+            f"{source}: row {line} is not valid {encoding}; save the file again as UTF-8, "
+            "or name its encoding, as in --encoding cp1252"
         ) from None
 
 
-def _binary(source: str) -> ValueError:
-    return ValueError(
-        f"{source} is a binary file of a kind that cannot be read; "
-        "save it as CSV, .xlsx, .npy or Matrix Market"
-    )
+def _refuse_binary(source: str, text: str) -> None:
+    if control := _CONTROLS.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise ValueError(
+            f"{source} is a binary file of a kind that cannot be read (row {line} has the byte "
+            f"{ord(control[0])}); save it as CSV, .xlsx, .npy or Matrix Market"
+        )

@@ -13,7 +13,7 @@ from jaxcftp.cli.readers.numerals import (
     mostly,
     to_numbers,
 )
-from jaxcftp.cli.readers.sheet import Sheet, filled
+from jaxcftp.cli.readers.sheet import Sheet, filled, shorten
 from jaxcftp.models.names import counts, labels_of, repeated
 
 _TOTAL = re.compile(r"(grand )?totals?:?|sum:?|all", re.I)
@@ -69,6 +69,16 @@ class Frame:
             f"{rows:,} row{'s' * (rows != 1)} and {columns:,} column{'s' * (columns != 1)}, "
             f"starting at {self.sheet.place(self.top, self.left)}"
         )
+
+    def stray_text(self) -> str | None:
+        """Advice on the first text among the numbers, which often explains a wrong shape."""
+        for i, row in enumerate(self.sheet.rows[self.top : self.top + 100]):
+            for j in (j for j, cell in enumerate(row[self.left :]) if is_word(cell)):
+                return (
+                    f"{self.place(i, j)} is {shorten(self.cell(i, j))}: put names in the first "
+                    "row and the first column, and delete notes and units"
+                )
+        return None
 
     def cell(self, row: int, column: int) -> str:
         return self.sheet.column(self.left + column, self.top + row, self.top + row + 1)[0]

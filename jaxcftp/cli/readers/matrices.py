@@ -103,7 +103,9 @@ def _require_square(frame: Frame) -> None:
     lengths = [filled(row) for row in sheet.rows[frame.top :]]
     usual = max(set(lengths), key=lengths.count)
     names = frame.row_names, frame.column_names
-    if usual < frame.width and 2 * lengths.count(usual) > rows and max(lengths) > usual:
+    if stray := frame.stray_text():
+        hint = stray
+    elif usual < frame.width and 2 * lengths.count(usual) > rows and max(lengths) > usual:
         odd = lengths.index(max(lengths))
         hint = f"{sheet.show(frame.top + odd)} has {lengths[odd]} cells, and most have {usual}"
     elif names[0] and names[1] and set(names[0]) & set(names[1]):

@@ -6,11 +6,12 @@ from typing import Any
 from jaxcftp.cli.readers import arrays
 from jaxcftp.cli.readers.frames import Frame, frame_of, numbered
 from jaxcftp.cli.readers.numerals import is_number, is_whole, is_word
-from jaxcftp.cli.readers.sheet import Sheet, filled
+from jaxcftp.cli.readers.sheet import Sheet, filled, shorten
 from jaxcftp.models.graphs import Labelled
 from jaxcftp.models.names import counts, labels_of, repeated
 
 _INDEX_NAME = re.compile("node|name|index|id|label|state|variable", re.I)
+_LOOSE_DIGIT = re.compile(r"(?<!\w)\d")
 _FORMS = "give one row, one column, or a name and a value on each row"
 
 
@@ -28,13 +29,13 @@ def from_sheet(sheet: Sheet, size: int | None) -> Labelled:
         _take_zero_header(frame, size)
     if 1 not in frame.shape:
         _refuse_shape(frame)
-    values = frame.numbers().ravel()
     down = frame.shape[1] == 1
+    if size not in frame.shape:
+        (_question_header if down else _question_row_name)(frame)
+    values = frame.numbers().ravel()
     names = frame.row_names if down else frame.column_names
     if down:
         frame.note_gaps()
-        if frame.header and frame.column_names and _could_be_a_value(frame):
-            sheet.notes.append(f"{sheet.source}: {sheet.show(frame.top - 1)} is read as a header")
     frame.require_names(names, "row" if down else "column")
     if twice := repeated(names or ()):
         raise ValueError(f"{sheet.source} names {twice[0]!r} twice; give each name one value")
@@ -97,12 +98,31 @@ def _could_be_names(cells: list[str]) -> bool:
     return all(named) and not repeated(cells)
 
 
-def _could_be_a_value(frame: Frame) -> bool:
+def _question_header(frame: Frame) -> None:
     """A mistyped first value, or a first name whose value is missing, passes for a header."""
-    cells = frame.sheet.rows[frame.top - 1]
-    lone_name = frame.left and filled(cells) == 1 and len(cells) > 1
-    last = cells[filled(cells) - 1]
-    return bool(lone_name or (not is_whole(last) and re.search(r"(?<!\w)\d", last)))
+    if not frame.header or not _is_headed(frame) or is_whole(frame.header[-1]):
+        return
+    sheet, row = frame.sheet, frame.top - 1
+    if frame.left and len(frame.header) == 1 < len(sheet.rows[row]):
+        sheet.skip(row, 2)
+    elif _LOOSE_DIGIT.search(frame.header[-1]) and not sheet.is_header(row, "a mistyped value"):
+        frame.top, frame.header = row, None
+
+
+def _question_row_name(frame: Frame) -> None:
+    """A row's mistyped first value passes for its name, unless the header leaves room for one."""
+    sheet, name, header = frame.sheet, frame.first_column[0], frame.header
+    if not frame.left or not is_word(name):
+        return
+    if header and frame.column_names and (not header[0] or len(header) < frame.width):
+        return
+    if _LOOSE_DIGIT.search(name):
+        frame.left = 0
+    else:
+        sheet.notes.append(
+            f"{sheet.source}: {sheet.place(frame.top, 0)} is {shorten(name)}, which is read as "
+            "the row's name and not as a value"
+        )
 
 
 def _refuse_shape(frame: Frame) -> None:
@@ -113,5 +133,7 @@ def _refuse_shape(frame: Frame) -> None:
         short, long = (frame.top + lengths.index(pick(lengths)) for pick in (min, max))
         problem = f"{sheet.show(long)} has more cells than {sheet.show(short)}"
     elif frame.shape[1] == 2 and not frame.left and repeated(first):
-        problem += f", and the first column repeats {repeated(first)[0]}"
-    raise ValueError(f"{sheet.source} must hold a vector, but {problem}; {_FORMS}")
+        problem += f", and the first column repeats {repeated(first)[0]!r}"
+    raise ValueError(
+        f"{sheet.source} must hold a vector, but {problem}; {frame.stray_text() or _FORMS}"
+    )

@@ -128,6 +128,7 @@ DOUBTS = [
     ("vector", "1,5\n2,25\n3,5", "the commas", POINT, [5, 25, 5]),
     ("vector", "0\n0.2\n0.8", "row 1 ('0')", {"header": True}, [0.2, 0.8]),
     ("vector", "0\n0.2\n0.8", "row 1 ('0')", {"header": False}, [0, 0.2, 0.8]),
+    ("vector", "wave 2\n1\n2", "a mistyped value", {"header": True}, [1, 2]),
     ("vector", "a b\n1 2 3", "a header or a title", {"header": True}, [2, 3]),
 ]
 
@@ -189,6 +190,10 @@ REFUSALS = [
     ("vector", pd.Series([1, None, 2], name="h").to_csv(index=False), "row 3, column 1 ('h')"),
     ("vector", "name,value\na,\nb,2\nc,3", "row 2, column 2 ('a', 'value') is empty"),
     ("vector", "a,b,c\n1,2,", "row 2, column 3 ('c') is empty"),
+    ("vector", "a,b,c\nabout 1,2,3", "row 2, column 1 ('a') is 'about 1'"),
+    ("vector", "name,h\na,about 1\nb,2\nc,3", "row 2 ('a,about 1')"),
+    ("vector", "a,1,checked\nb,2,\nc,3,", "row 1, column 3 ('a') is 'checked'"),
+    ("vector", b"\xef\xbb\xbfa,1\n\xe9,2", "row 2 is not valid utf-8"),
     ("vector", ",1,2", "row 1, column 1 is empty"),
     ("vector", "a,1\nb,2\na,3", "names 'a' twice"),
     ("vector", "a,1\nb,2\nTotal,3", "is the sum of the others"),
@@ -212,7 +217,7 @@ def test_refusals(saved, reader, content, says):
         ("graph", "Table 1\n" + PLAIN, "row 1 ('Table 1') is skipped", J),
         ("graph", "Rows,3\n" + NAMED, "row 1 ('Rows,3') is skipped", J),
         ("graph", "source,target\n1,2\n2,4", "no edge at node 3", PATH),
-        ("vector", "about 5\n1\n2", "row 1 ('about 5')", [1, 2]),
+        ("vector", "abc,1,2", "'abc', which is read as the row's name", [1, 2]),
         ("vector", "a,\nb,1\nc,2", "row 1 ('a')", [1, 2]),
         ("vector", "1\n\n2\n3", "row 2 is blank", [1, 2, 3]),
     ],
