@@ -1,0 +1,148 @@
+"""The autogamma law, by Gibbs sweeps with the gamma multiscale coupler (Wilson 2000, 2.3.1).
+
+Given the others, x_i is gamma with its own shape and with rate `rate_i + sum of B_ij x_j`. A move
+is one increasing map of the scale for each node, so larger neighbours give a smaller value: a
+node's lower bound comes from its neighbours' upper bounds, and the reverse. The bounds start at 0
+and infinity, and are finite after one sweep (1.9.1). They hold in floating point because the sum,
+the logarithm and the map are all monotone there, and round alike for a state and for its bounds.
+
+For Fill's algorithm, the reversed sweep visits the nodes in the opposite order, and each node's map
+is drawn ex post facto through the scale that it saw and the value that it took (2.5.2).
+"""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcftp.arguments import finite, require
+from jaxcftp.couplers import layers
+from jaxcftp.couplers.maps import Scale
+from jaxcftp.couplers.monotone import log2, product
+from jaxcftp.errors import InvalidModel
+from jaxcftp.models.continuous.boxes import Box, BoxChain, of_block, require_edges
+from jaxcftp.models.graphs import as_graph, per_node
+from jaxcftp.models.sweeps import Block, sweep_of
+from jaxcftp.noise import Noise
+from jaxcftp.numerics import ordered_sum
+from jaxcftp.protocols import Ability, Description, Model
+from jaxcftp.trees import Table, is_traced, pytree
+
+
+@pytree
+class Autogamma(BoxChain):
+    """A move has one map for each row."""
+
+    shape: Table  # By row, like the rates.
+    rate: Table
+
+    unit = "sweep"
+    advice = "Strong interactions, beside small rates, keep the bounds apart."
+
+    @property
+    def abilities(self) -> Ability:
+        return Ability.ALL_METHODS
+
+    @property
+    def work(self) -> int:
+        return 8 * self.sweep.rows
+
+    def bounds(self, lanes: int) -> Box:
+        return self.everything(0, np.inf, lanes)
+
+    def move(self, noise: Noise) -> Scale:
+        # The last row is never updated.
+        return layers.gamma(noise, (self.sweep.rows - 1,), self.shape[:-1, None])
+
+    def step(self, state: Array, move: Scale) -> Array:
+        def update(state: Array, block: Block) -> Array:
+            return block.write(state, of_block(move, block).of_log2(self._log_scale(state, block)))
+
+        return self.sweep.run(update, state)
+
+    def bound_step(self, bounds: Box, move: Scale) -> Box:
+        def update(box: Box, block: Block) -> Box:
+            new = (of_block(move, block).of_log2(self._log_scale(x, block)) for x in box[::-1])
+            return Box(*map(block.write, box, lax.optimization_barrier(tuple(new))))
+
+        return self.sweep.run(update, bounds)
+
+    def reverse(self, state: Array, noise: Noise) -> tuple[Array, Scale]:
+        fresh = self.move(noise.channel(1))
+
+        def update(carry: tuple[Array, Array], block: Block) -> tuple[Array, Array]:
+            # The forward sweep sees the same neighbours at this block, so the same scale.
+            earlier, scales = carry
+            scale = self._log_scale(earlier, block)
+            earlier = block.write(earlier, of_block(fresh, block).of_log2(scale))
+            return earlier, block.write(scales, scale)
+
+        earlier, scales = self.sweep.run(update, (state, jnp.zeros_like(state)), back=True)
+        rows, shape = (self.sweep.rows,), self.shape[:, None]
+        return earlier, layers.gamma_through(noise.channel(2), rows, shape, scales, state)
+
+    def start(self) -> Any:
+        return self.shape / self.rate
+
+    def encode(self, sample: Any) -> Any:
+        values, size = finite("start_state", sample), len(self.sweep.row_of_node)
+        if values.shape != (size,):
+            raise InvalidModel(f"start_state needs {size} values, but it has shape {values.shape}")
+        require("start_state", values, values > 0, "positive")
+        return self.sweep.to_rows(values)
+
+    def log_weight(self, samples: Array) -> Array:
+        x = jnp.asarray(self.sweep.to_rows(samples.T, 1))
+        own = (self.shape[:, None] - 1) * jnp.log(x) - self.rate[:, None] * x
+
+        def add(total: Array, block: Block) -> Array:
+            pairs = block.weights[..., None] * block.gather(x) * block.read(x)[None]
+            return total - pairs.sum(axis=(0, 1)) / 2
+
+        return self.sweep.run(add, own[self.sweep.row_of_node].sum(axis=0))
+
+    def _log_scale(self, state: Array, block: Block) -> Array:
+        pull = ordered_sum(product(block.weights[..., None], block.gather(state)))
+        return -log2(lax.optimization_barrier(block.read(self.rate)[:, None] + pull))
+
+
+def autogamma(shape: Any, rate: Any, interaction: Any) -> Model:
+    """Positive variables, each of which is gamma given the others.
+
+    The density is proportional to the product of x_i^(shape_i - 1) exp(-rate_i x_i), times
+    exp(-sum over i < j of B_ij x_i x_j). Hierarchical gamma-Poisson posteriors have this form.
+
+    Args:
+        shape: One positive number, or one for each node.
+        rate: One positive number, or one for each node.
+        interaction: The symmetric matrix B, with no negative entry, in any form that `ising` takes.
+
+    Returns:
+        A model whose samples have one float64 entry a node. Every method works on it.
+
+    Example:
+        >>> import jaxcftp as jc
+        >>> pair = jc.models.autogamma([2, 3], 1, [[0, 0.5], [0.5, 0]])
+        >>> jc.sample(0, pair, 10).samples.shape
+        (10, 2)
+    """
+    graph = as_graph("interaction", interaction)
+    require_edges(
+        "interaction",
+        graph,
+        graph.weights >= 0,
+        "at least 0; with a negative interaction the density has no finite integral",
+    )
+    shape, rate = (
+        per_node(name, value, graph.size, graph.labels)
+        for name, value in (("shape", shape), ("rate", rate))
+    )
+    for name, values in (("shape", shape), ("rate", rate)):
+        require(name, values, (values >= 1e-100) & (values <= 1e100), "positive: 1e-100 to 1e100")
+    if is_traced(shape, rate, graph.weights):
+        valid = (shape > 0).all() & (rate > 0).all() & (graph.weights >= 0).all()
+        rate = jnp.where(valid, rate, np.nan)
+    sweep = sweep_of(graph)
+    chain = Autogamma(sweep, sweep.to_rows(shape, 1), sweep.to_rows(rate, 1))
+    return Model(chain, Description("autogamma", {"nodes": graph.size}, graph.labels, "intervals"))

@@ -1,0 +1,222 @@
+"""The autonormal law, or Gaussian free field, by the composite maps of Wilson (2000, 3.3 and 3.4).
+
+Given the others, x_i is normal about a weighted mean of its neighbours. With the layered coupler a
+Gibbs sweep is increasing in a neighbour across a positive spring, and decreasing across a negative
+one, in floating point too. So sweeps carry a box of states into a box. But they never bring in an
+infinite one, so each step of this chain has two parts.
+
+1. Murdoch's independence step: a Metropolis-Hastings update, whose proposal has heavier tails than
+   the field. Every state that refuses it has low energy, so all states land in a finite box.
+2. A random number of sweeps: half as many again as an independent trial took to close such a box.
+
+Both parts keep the law, and the second closes the box more often than not. A single state stays
+single, and wider bounds are forgotten at the next step. `anchors` proves that the trial ends.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcftp.arguments import recorded, require
+from jaxcftp.couplers import layers, variates
+from jaxcftp.couplers.monotone import product
+from jaxcftp.models.continuous.anchors import Anchors, anchors_of
+from jaxcftp.models.continuous.boxes import Box, BoxChain, of_block, require_edges
+from jaxcftp.models.graphs import Graph, as_graph, per_node
+from jaxcftp.models.sweeps import Block, sweep_of
+from jaxcftp.noise import Noise
+from jaxcftp.numerics import ordered_sum
+from jaxcftp.protocols import Ability, Description, Model
+from jaxcftp.trees import Table, is_traced, namespace, pytree, static, where
+
+_LONGEST_TRIAL = 2**30
+
+
+class Proposal(NamedTuple):
+    state: Array
+    threshold: Array  # A state whose `_excess` is below this refuses the proposal.
+    radius: Array  # Of the box that holds every state afterwards.
+
+
+class Composite(NamedTuple):
+    proposal: Proposal
+    sweeps: Array
+    noise: Noise  # For the sweeps, each at its own time.
+
+
+@pytree
+class Autonormal(BoxChain):
+    """Tables are by row. The last row is the ground, and it stays at 0, as a pinned node does."""
+
+    mass: Table
+    variance: Table  # Given the neighbours; 0 if pinned.
+    anchors: Anchors
+    attractive: bool = static()
+    shape: tuple[int, ...] = static()
+
+    unit = "composite map"
+    advice = (
+        "Each step of this model holds all the sweeps that its bounds need, so it may be long. A "
+        "mass shortens it, and for a large field a Cholesky or FFT draw is far faster."
+    )
+
+    def missing(self, needs: Ability) -> str:
+        return "the time-reversed chain, which its composite maps do not have"
+
+    @property
+    def work(self) -> int:
+        return 16 * self.sweep.rows
+
+    def bounds(self, lanes: int) -> Box:
+        return self.everything(-np.inf, np.inf, lanes)
+
+    def move(self, noise: Noise) -> Composite:
+        trial, radius = noise.fold(0), self._propose(noise.channel(1)).radius
+
+        def is_open(box: Box) -> Array:
+            return (box.lower < box.upper).any(axis=0)
+
+        def once_more(loop: tuple[Array, Array, Box]) -> tuple[Array, Array, Box]:
+            time, needed, box = loop
+            box = self._sweep(box, trial.at(time))
+            return time + 1, needed + is_open(box), box
+
+        _, needed, _ = lax.while_loop(
+            lambda loop: (loop[1] > loop[0]).any() & (loop[0] < _LONGEST_TRIAL),
+            once_more,
+            (jnp.int32(0), jnp.ones(noise.lanes, np.int32), Box(-radius, radius)),
+        )
+        return Composite(self._propose(noise.channel(2)), needed + needed // 2, noise.fold(1))
+
+    def step(self, state: Array, move: Composite) -> Array:
+        (state,) = self._sweeps((self._independence(state, move.proposal),), move)
+        return state
+
+    def bound_step(self, bounds: Box, move: Composite) -> Box:
+        state, radius = self._independence(bounds.lower, move.proposal), move.proposal.radius
+        single = (bounds.lower == bounds.upper).all(axis=0)
+        return self._sweeps(where(single, Box(state, state), Box(-radius, radius)), move)
+
+    def output(self, state: Array, noise: Noise) -> Array:
+        return super().output(state, noise).reshape(-1, *self.shape)
+
+    def log_weight(self, samples: Array) -> Array:
+        return -self._energy(jnp.asarray(self.sweep.to_rows(samples.reshape(len(samples), -1).T)))
+
+    def _sweeps(self, states: Any, move: Composite) -> Any:
+        def once_more(time: Array, states: Any) -> Any:
+            return where(time < move.sweeps, self._sweep(states, move.noise.at(time)), states)
+
+        return lax.fori_loop(jnp.int32(0), move.sweeps.max(), once_more, states)
+
+    def _sweep(self, states: Any, noise: Noise) -> Any:
+        """Update a `Box`, or a tuple of one state, which is its own opposite bound."""
+        maps = layers.normal(noise, (self.sweep.rows - 1,), jnp.sqrt(self.variance[:-1, None]))
+        maps = lax.optimization_barrier(maps)
+
+        def update(states: Any, block: Block) -> Any:
+            weights, new = block.weights[..., None], []
+            for same, opposite in zip(states, states[::-1]):
+                near = block.gather(same)
+                if not self.attractive:
+                    near = jnp.where(weights < 0, block.gather(opposite), near)
+                mean = product(
+                    block.read(self.variance)[:, None], ordered_sum(product(weights, near))
+                )
+                new.append(of_block(maps, block)(mean))
+            written = tuple(map(block.write, states, lax.optimization_barrier(new)))
+            return Box(*written) if isinstance(states, Box) else written
+
+        return self.sweep.run(update, states)
+
+    def _propose(self, noise: Noise) -> Proposal:
+        """A draw from the tree of anchors alone, with its springs at half strength."""
+        parent, stiffness, resistance = self.anchors
+        normal, exponential = variates.normal_and_exponential(noise, (self.sweep.rows,))
+        stretch = jnp.where(stiffness == 0, 0, jnp.sqrt(2 / stiffness))[:, None] * normal
+        # Add up the stretches along each path to the ground, over twice the distance each time.
+        state, _ = lax.fori_loop(
+            0,
+            self.sweep.rows.bit_length(),
+            lambda _, sums: (sums[0] + sums[0][sums[1]], sums[1][sums[1]]),
+            (stretch, jnp.asarray(parent)),
+        )
+        excess = self._excess(state)
+        # The tree's energy is at most twice the excess, and bounds each height (Claim 3.1).
+        radius = jnp.sqrt(4.01 * excess[None] * resistance[:, None])
+        return Proposal(state, excess - exponential[0], jnp.maximum(radius, abs(state)))
+
+    def _independence(self, state: Array, proposal: Proposal) -> Array:
+        # On paper no state outside the box refuses. Asking makes sure of it in floating point.
+        inside = (abs(state) <= proposal.radius).all(axis=0)
+        return jnp.where(inside & (self._excess(state) < proposal.threshold), state, proposal.state)
+
+    def _excess(self, state: Array) -> Array:
+        """The log of the proposal's density over the field's, up to a constant."""
+        stretch = state - state[self.anchors.parent]
+        tree = ordered_sum(product(self.anchors.stiffness[:, None], stretch * stretch)) / 2
+        return self._energy(state) - tree / 2
+
+    def _energy(self, state: Array) -> Array:
+        def add(energies: Array, block: Block) -> Array:
+            stretch = block.gather(state) - block.read(state)[None]
+            springs = ordered_sum(block.weights[..., None] * stretch * stretch)
+            return block.write(energies, block.read(energies) + springs / 4)
+
+        return ordered_sum(self.sweep.run(add, self.mass[:, None] * state * state / 2))
+
+
+def autonormal(springs: Any, *, mass: Any = 0) -> Model:
+    """Real heights joined by springs: a Gaussian Markov random field, or discrete free field.
+
+    The density is proportional to
+    exp(-sum over i < j of F_ij (x_i - x_j)^2 / 2 - sum over i of mass_i x_i^2 / 2).
+    With no mass at all, node 0 is pinned at 0.
+
+    Args:
+        springs: The symmetric matrix F, in any form that `ising` takes. Negative springs are
+            accepted if the precision matrix stays positive definite when every entry off its
+            diagonal is made negative.
+        mass: One number, or one for each node; at least 0.
+
+    Returns:
+        A model whose samples have one float64 entry a node. `CFTP` and `ReadOnce` work on it.
+
+    Example:
+        >>> import jaxcftp as jc
+        >>> path = jc.models.autonormal([[0, 1, 0], [1, 0, 2], [0, 2, 0]])
+        >>> jc.sample(0, path, 3).samples[:, 0]
+        array([0., 0., 0.])
+    """
+    graph = as_graph("springs", springs)
+    parameters = {"nodes": graph.size}
+    chain = field_chain(graph, per_node("mass", mass, graph.size, graph.labels), (graph.size,))
+    parameters["mass"] = recorded(mass) if np.isscalar(mass) or is_traced(mass) else "array"
+    return Model(chain, Description("autonormal", parameters, graph.labels, "intervals"))
+
+
+def field_chain(graph: Graph, mass: Any, shape: tuple[int, ...]) -> Autonormal:
+    """The chain for one mass a node. Its samples have the given shape."""
+    require(
+        "mass", mass, (mass == 0) | ((mass >= 1e-100) & (mass <= 1e100)), "0, or 1e-100 to 1e100"
+    )
+    size = abs(graph.weights)
+    require_edges("springs", graph, (size >= 1e-100) & (size <= 1e100), "1e-100 to 1e100 in size")
+    xp = namespace(graph.weights, mass)
+    if is_traced(mass):
+        mass = jnp.where(mass >= 0, mass, np.nan)
+    total = mass + graph.node_sums(graph.weights)
+    free = xp.asarray((np.arange(graph.size) > 0) | (mass != 0).any())
+    parent, stiffness, resistance = anchors_of(graph, mass, total, free)
+    sweep = sweep_of(graph)
+    ground = sweep.rows - 1
+    anchors = Anchors(
+        sweep.to_rows(np.append(sweep.row_of_node, ground)[parent], ground).astype(np.int32),
+        sweep.to_rows(stiffness),
+        sweep.to_rows(resistance),
+    )
+    variance = sweep.to_rows(free / xp.where(free, total, 1))
+    attractive = not is_traced(graph.weights) and bool((graph.weights >= 0).all())
+    return Autonormal(sweep, sweep.to_rows(mass), variance, anchors, attractive, shape)
