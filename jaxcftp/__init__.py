@@ -1,6 +1,6 @@
 """Perfect sampling on JAX: many independent, exactly distributed samples at once."""
 
-from jaxcftp import diagnostics, models, plot
+from jaxcftp import couplers, diagnostics, models, plot
 from jaxcftp.diagnostics.checks import check
 from jaxcftp.engine.sample import batches, sample
 from jaxcftp.errors import InvalidModel, NotCoalesced, SlowCoalescence
@@ -9,6 +9,7 @@ from jaxcftp.methods.draw import draw
 from jaxcftp.methods.fill import Fill
 from jaxcftp.methods.read_once import ReadOnce
 from jaxcftp.models.custom import bounding_chain, monotone_chain
+from jaxcftp.models.dominated import dominated_chain
 from jaxcftp.result import Result, load
 from jaxcftp.version import __version__
 
@@ -24,7 +25,9 @@ __all__ = [
     "batches",
     "bounding_chain",
     "check",
+    "couplers",
     "diagnostics",
+    "dominated_chain",
     "draw",
     "load",
     "models",

@@ -20,7 +20,7 @@ from jaxcftp.couplers import inputs
 from jaxcftp.couplers.maps import Shift, layer
 from jaxcftp.errors import InvalidModel
 from jaxcftp.noise import Key
-from jaxcftp.numerics import real
+from jaxcftp.numerics import default_promotion, real
 from jaxcftp.trees import is_traced, namespace
 
 Sampler = Callable[[Array, tuple[int, ...]], Array]
@@ -111,6 +111,7 @@ def multimodal(
     return _coupler(key, sample, log_density, turns, shape, through, False)
 
 
+@default_promotion()
 def _coupler(
     key: Key,
     sample: Sampler | None,

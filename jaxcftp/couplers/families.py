@@ -14,6 +14,7 @@ from jaxcftp.couplers import inputs, layers
 from jaxcftp.couplers.maps import Scale, Shift
 from jaxcftp.couplers.variates import Shape
 from jaxcftp.noise import Key, Noise
+from jaxcftp.numerics import default_promotion
 from jaxcftp.trees import Tree, namespace
 
 
@@ -113,6 +114,7 @@ def gamma(key: Key, alpha: Any, shape: Any = (), *, through: Any = None) -> Scal
     return _draw(layers.gamma, key, shape, (alpha,), through)
 
 
+@default_promotion()
 def _draw(
     family: Callable[..., Any],
     key: Key,

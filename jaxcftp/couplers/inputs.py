@@ -60,5 +60,5 @@ def joint_shape(shape: Any, *arrays: Any) -> Shape:
         return np.broadcast_shapes(*shapes)
     except ValueError:
         raise InvalidModel(
-            f"shape, the parameters and `through` must broadcast together; their shapes are {shapes}"
+            f"shape, the parameters and `through` must broadcast together, but are shaped {shapes}"
         ) from None

@@ -9,6 +9,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxcftp.couplers.monotone import exp2, log2, product
+from jaxcftp.numerics import default_promotion
 from jaxcftp.trees import pytree
 
 
@@ -24,6 +25,7 @@ class Shift:
     width: Array
     phase: Array
 
+    @default_promotion()
     def __call__(self, s: ArrayLike) -> Array:
         s = jnp.asarray(s)
         steps = jnp.floor(product(s - self.origin, 1 / self.width) + self.phase)
@@ -44,6 +46,7 @@ class Scale:
     shift: Shift
     factor: Array
 
+    @default_promotion()
     def __call__(self, s: ArrayLike) -> Array:
         s = jnp.asarray(s)
         return self.of_log2(log2(s.astype(jnp.result_type(s, self.factor))))

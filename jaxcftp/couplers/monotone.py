@@ -31,7 +31,7 @@ def polynomial(coefficients: Sequence[float], x: Array) -> Array:
 
 
 def split(x: Array, least: float = 1.0) -> tuple[Array, Array]:
-    """Write a positive normal number as mantissa * 2**exponent, with least <= mantissa < 2 least."""
+    """Write a positive normal number as mantissa * 2**exponent, mantissa in [least, 2 least)."""
     integer, places = np.dtype(f"int{8 * x.dtype.itemsize}"), np.finfo(x.dtype).nmant
     bits = lax.bitcast_convert_type(x, integer)
     exponent = (bits - np.array(least, x.dtype).view(integer)) >> places

@@ -4,6 +4,9 @@ from jaxcftp.models.cluster.factories import potts, random_cluster
 from jaxcftp.models.constrained.colorings import colorings
 from jaxcftp.models.constrained.hard_core import hard_core
 from jaxcftp.models.constrained.ideals import order_ideals
+from jaxcftp.models.continuous.autogamma import autogamma
+from jaxcftp.models.continuous.autonormal import autonormal
+from jaxcftp.models.continuous.dam import dam
 from jaxcftp.models.finite.arborescence import arborescence
 from jaxcftp.models.finite.birth_death import birth_death
 from jaxcftp.models.finite.matrix import finite_chain
@@ -16,8 +19,11 @@ from jaxcftp.models.tilings.matrices import alternating_sign_matrices
 __all__ = [
     "alternating_sign_matrices",
     "arborescence",
+    "autogamma",
+    "autonormal",
     "birth_death",
     "colorings",
+    "dam",
     "domino_tilings",
     "finite_chain",
     "hard_core",

@@ -17,8 +17,10 @@ from jax import Array, lax
 from jax.tree_util import Partial
 
 from jaxcftp.errors import InvalidModel
-from jaxcftp.models.custom import Bounds, Conditioned, Move, Update, apply, entrywise_leq, lanewise
+from jaxcftp.models.custom import Bounds, Conditioned, Move, Update, apply, entrywise_leq
+from jaxcftp.models.lanewise import lanewise, tuned
 from jaxcftp.noise import Noise, Purpose, index_words, seed_words, stream
+from jaxcftp.numerics import float64
 from jaxcftp.protocols import Ability, Chain, Description, Model, share
 from jaxcftp.trees import Tree, is_traced, pytree, static
 
@@ -65,7 +67,7 @@ class DominatedChain(Chain):
             state = self.stationary(jax.random.wrap_key_data(data, impl="threefry2x32"))
             return jax.tree.map(lambda x: jnp.asarray(x, jnp.result_type(x)), state)
 
-        return lanewise(once, noise.key_data())
+        return lanewise(tuned(once), noise.key_data())
 
     def reverse(self, state: Tree, noise: Noise) -> tuple[Tree, Move]:
         earlier = apply("reverse", self.backwards, state, noise.key_data())
@@ -185,7 +187,7 @@ def dominated_chain(
     chain = DominatedChain(rule, confine, stationary, backwards, update is not None, 1)
     if is_traced(jnp.add(0, 0)):
         return Model(chain, Description("dominated_chain"))  # Under `jit`, nothing can be tested.
-    with jax.enable_x64():
+    with float64():
         states = jax.eval_shape(lambda: chain.reference(_test_noise(1)))
         both = jax.tree.leaves((states, jax.eval_shape(chain.bounds_under, states)))
         size = sum(leaf.size for leaf in both)

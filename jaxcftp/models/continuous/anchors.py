@@ -1,10 +1,10 @@
 """For the autonormal: proof that its bounds meet, and a tree of springs that confines its states.
 
 Write D_i for the sum of node i's mass and springs, and M for the matrix with D on its diagonal and
--|F_ij| elsewhere, over the nodes that are not pinned. In the mean, a sweep acts on the widths of the
-bounds as a Gauss-Seidel step for M. So the widths shrink geometrically exactly if some positive
-vector v has M v > 0, and then the bounds meet, because the coupler's steps have a least width. That
-always holds when no spring is negative, and every node is linked to a mass or to the pinned node.
+-|F_ij| elsewhere, over the nodes that are not pinned. In the mean, a sweep acts on the bounds'
+widths as a Gauss-Seidel step for M. So they shrink geometrically exactly if some positive vector v
+has M v > 0, and then the bounds meet, because the coupler's steps have a least width. That always
+holds when no spring is negative, and every node is linked to a mass or to the pinned node.
 
 The tree's energy must never exceed the field's. With no negative spring, any of the field's own
 springs will do (Wilson 2000, 3.3.1). Otherwise twice the energy is at least |x|' M |x|, which is at
@@ -92,7 +92,7 @@ def _relaxation(graph: Graph, total: Any, free: Any) -> Any:
 
 
 def _shortest_paths(graph: Graph, mass: np.ndarray) -> Anchors:
-    """The tree with the least resistance from each node to the ground, which gives the least box."""
+    """The tree of least resistance from each node to the ground, which gives the least box."""
     from scipy import sparse
     from scipy.sparse.csgraph import dijkstra
 

@@ -32,7 +32,7 @@ from jaxcftp.trees import Table, is_traced, pytree
 
 @pytree
 class Autogamma(BoxChain):
-    """A move has one map for each row."""
+    """A move has one map for each row that a sweep updates."""
 
     shape: Table  # By row, like the rates.
     rate: Table
@@ -143,6 +143,6 @@ def autogamma(shape: Any, rate: Any, interaction: Any) -> Model:
     if is_traced(shape, rate, graph.weights):
         valid = (shape > 0).all() & (rate > 0).all() & (graph.weights >= 0).all()
         rate = jnp.where(valid, rate, np.nan)
-    sweep = sweep_of(graph)
+    sweep = sweep_of(graph, spare=32)
     chain = Autogamma(sweep, sweep.to_rows(shape, 1), sweep.to_rows(rate, 1))
     return Model(chain, Description("autogamma", {"nodes": graph.size}, graph.labels, "intervals"))

@@ -191,9 +191,9 @@ def autonormal(springs: Any, *, mass: Any = 0) -> Model:
         array([0., 0., 0.])
     """
     graph = as_graph("springs", springs)
-    parameters = {"nodes": graph.size}
-    chain = field_chain(graph, per_node("mass", mass, graph.size, graph.labels), (graph.size,))
-    parameters["mass"] = recorded(mass) if np.isscalar(mass) or is_traced(mass) else "array"
+    masses = per_node("mass", mass, graph.size, graph.labels)
+    parameters = {"nodes": graph.size, "mass": recorded(mass if np.isscalar(mass) else masses)}
+    chain = field_chain(graph, masses, (graph.size,))
     return Model(chain, Description("autonormal", parameters, graph.labels, "intervals"))
 
 
