@@ -1,0 +1,287 @@
+"""Maximum likelihood for an Ising network.
+
+The gradient of the negative log likelihood is the mean of the statistics under the model, less
+their mean in the data, so exact samples give it without bias. The estimate is the average of the
+second half of the iterates. Fresh samples at that estimate give the Fisher information, and from
+it the standard errors and the Newton step that remains.
+
+Samples come from `sample`, in float64. The graph is fixed and the parameters are leaves, so its
+kernels and the optimiser's step each compile once.
+"""
+
+import dataclasses
+import functools
+import math
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxcftp import models
+from jaxcftp.arguments import LONGEST_RUN, whole
+from jaxcftp.engine.sample import sample
+from jaxcftp.errors import NotCoalesced, SlowCoalescence
+from jaxcftp.fit.observations import Observations, observations
+from jaxcftp.limits import require_memory
+from jaxcftp.methods.cftp import CFTP
+from jaxcftp.models.graphs import Labelled, Labels
+from jaxcftp.models.ising.factories import graph_law
+from jaxcftp.noise import Key
+from jaxcftp.protocols import Description, Model
+from jaxcftp.trees import Tree
+
+# Statistics held at once, unless the caller asks for more.
+_ENTRIES = 2**24
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class IsingFit:
+    """A fitted network, with the parameters of `models.ising` for the data's own two values.
+
+    Attributes:
+        couplings: The symmetric matrix J.
+        field: h.
+        couplings_se: The standard errors of `couplings`; 0 where there is no edge. They include
+            the error of the simulation, and are NaN if the fit stopped early.
+        field_se: The standard errors of `field`.
+        values: The two values in the data.
+        labels: The nodes' names, or `None`.
+        converged: Whether the fit ran to its end, and fresh samples found it at the maximum.
+        gradient_norms: The length of the gradient at each iteration that was completed.
+    """
+
+    couplings: np.ndarray
+    field: np.ndarray
+    couplings_se: np.ndarray
+    field_se: np.ndarray
+    values: tuple[float, float]
+    labels: Labels
+    converged: bool
+    gradient_norms: np.ndarray
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged else "NOT converged"
+        iterations = len(self.gradient_norms)
+        return f"IsingFit({len(self.field)} nodes, {state} after {iterations:,} iterations)"
+
+    def model(self) -> Model:
+        """The fitted law, ready for `sample`."""
+        return models.ising(Labelled(self.couplings, self.labels), self.field, values=self.values)
+
+
+def ising(
+    key: Key,
+    data: Any,
+    *,
+    graph: Any = None,
+    optimizer: Any = None,
+    iterations: int = 1000,
+    n: int | None = None,
+    max_steps: int = 2**12,
+) -> IsingFit:
+    """Fit the couplings and the field of an Ising network to data, by maximum likelihood.
+
+    It warns if it does not reach the maximum. If the parameters enter a region where samples need
+    more than `max_steps` sweeps, it warns with `SlowCoalescence`, and returns the last parameters
+    that could be sampled.
+
+    Args:
+        key: An int or a JAX key.
+        data: One row an observation and one column a node, holding two values such as 0 and 1:
+            an array, a pandas frame or a `Result`.
+        graph: The edges to fit, in any form that `models.ising` takes. `None` fits every pair.
+        optimizer: Any optax optimiser. It sees `{"field": ..., "couplings": ...}` for standardised
+            columns, starting from 0, which is independence. `None` is Adam with a falling rate.
+        iterations: How many steps the optimiser takes.
+        n: Samples for each gradient. `None` chooses enough that the simulation adds about 1% to
+            the standard errors.
+        max_steps: The most sweeps that one sample may use.
+
+    Example:
+        >>> import jaxcftp as jc
+        >>> data = jc.sample(0, jc.models.ising([[0, 0.5], [0.5, 0]]), 1000)
+        >>> fitted = jc.fit.ising(1, data, iterations=100)
+        >>> bool(abs(fitted.couplings[0, 1] - 0.5) < 5 * fitted.couplings_se[0, 1])
+        True
+    """
+    iterations = whole("iterations", iterations, 1)
+    max_steps = whole("max_steps", max_steps, 1, LONGEST_RUN)
+    if optimizer is None:
+        optimizer = _default_optimizer(iterations)
+    elif not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
+        raise ValueError(f"optimizer must be from optax, like optax.adam(0.02); got {optimizer!r}")
+    seen = observations(data, graph)
+    rows, count = len(seen.table), seen.graph.size + len(seen.graph.first)
+    averaged = (iterations + 1) // 2
+    if n is None:
+        n = 1024 * math.ceil(min(50 * rows / averaged, _ENTRIES / count) / 1024)  # Whole tiles.
+    n = whole("n", n, 2)
+    require_memory(32 * count * (n + count), "this fit", "use a smaller n or a sparser graph")
+
+    likelihood = _Likelihood(key, seen, n, max_steps)
+    good, total, norms = np.zeros(count), np.zeros(count), []
+    errors, converged = np.full(count, np.nan), False
+    try:
+        with jax.enable_x64():
+            for good, norm in _iterates(likelihood, optimizer, iterations):
+                norms.append(norm)
+                total += good * (len(norms) > iterations - averaged)
+        if len(norms) == iterations:
+            errors, converged = likelihood.assess(total / averaged, averaged)
+            good = total / averaged
+    except NotCoalesced:
+        warnings.warn(
+            f"after {len(norms):,} of {iterations:,} iterations the fit reached parameters where "
+            f"a sample needs more than max_steps={max_steps:,} sweeps. It stopped, and kept the "
+            "last parameters that could be sampled, which are not the estimate. If the optimiser "
+            "overshot, lower its rate; if the data are strongly dependent, raise max_steps, fit a "
+            "sparser graph, or add a penalty.",
+            SlowCoalescence,
+            stacklevel=2,
+        )
+    field, couplings = _unpack(likelihood.natural(good), seen)
+    field_se, couplings_se = _unpack(errors, seen)
+    values, labels = (float(seen.values[0]), float(seen.values[1])), seen.graph.labels
+    return IsingFit(
+        couplings, field, couplings_se, field_se, values, labels, converged, np.array(norms)
+    )
+
+
+class _Likelihood:
+    """The data's statistics, and a source of the model's. Parameters are standardised vectors."""
+
+    def __init__(self, key: Key, seen: Observations, n: int, max_steps: int) -> None:
+        self.nodes = seen.graph.size
+        self._key, self._seen, self._n, self._max_steps = key, seen, n, max_steps
+        self._offset, self._matrix = seen.natural_map()
+        self._drawn, self._window = 0, 1
+        parts = np.array_split(seen.table, -(-len(seen.table) * len(self._offset) // _ENTRIES))
+        self.target = sum(seen.statistics(part).sum(axis=1) for part in parts) / len(seen.table)
+
+    def natural(self, parameters: np.ndarray) -> np.ndarray:
+        return self._offset + self._matrix @ parameters
+
+    def simulate(self, parameters: np.ndarray) -> np.ndarray:
+        """The statistics of `n` fresh samples, less their mean in the data."""
+        field, couplings = np.split(self.natural(parameters), [self.nodes])
+        graph = self._seen.graph._replace(weights=couplings)
+        result = sample(
+            self._key,
+            Model(graph_law(graph, field, self._seen.values, "sweep"), Description("ising")),
+            self._n,
+            method=CFTP(self._window),
+            start=self._drawn,
+            max_steps=self._max_steps,
+            progress=False,
+        )
+        self._drawn += self._n
+        # The parameters move little, so these samples stand in for the next call's pilot.
+        retried = (result.steps > self._window).mean()
+        self._window = math.ceil(self._window * 1.5) if retried > 0.01 else self._window
+        self._window = max(1, self._window * 7 // 8) if retried == 0 else self._window
+        return self._seen.statistics(result.samples) - self.target[:, None]
+
+    def assess(self, parameters: np.ndarray, batches: int) -> tuple[np.ndarray, bool]:
+        """The standard errors of an average of `batches` iterates, and whether it has converged."""
+        from scipy import linalg
+
+        count = len(parameters)
+        gradient, information = np.zeros(count), np.zeros((count, count))
+        # Too few samples for each parameter would make the information look smaller than it is.
+        checks = max(batches, math.ceil(50 * count / self._n))
+        for _ in range(checks):
+            excess = self.simulate(parameters)
+            gradient += excess.mean(axis=1) / checks
+            information += excess @ excess.T / (checks * self._n)
+        information -= np.outer(gradient, gradient)
+        # A statistic that never varied then gets a huge error, where the inverse would fail.
+        information[np.diag_indices(count)] += 1e-10 * (1 + information.diagonal().max())
+        solved = linalg.solve(information, self._matrix.T.toarray(), assume_a="pos")
+        spread = np.sqrt((self._matrix @ solved).diagonal())
+        simulation = 1 / (batches * self._n)
+        errors = spread * np.sqrt(1 / len(self._seen.table) + simulation)
+        remaining = abs(gradient @ solved)
+        noise = spread * np.sqrt(simulation + 1 / (checks * self._n))
+        converged = bool((remaining <= errors / 4 + 5 * noise).all())
+        if not converged:
+            warnings.warn(
+                f"the fit ended about {(remaining / errors).max():.2g} standard errors from the "
+                "maximum of the likelihood. Unless the optimiser has a penalty or a constraint, "
+                "raise iterations or change its rate; the result's gradient_norms show its course.",
+                RuntimeWarning,
+                stacklevel=3,
+            )
+        return errors, converged
+
+
+def _iterates(
+    likelihood: _Likelihood, optimizer: Any, iterations: int
+) -> Iterator[tuple[np.ndarray, float]]:
+    """Each vector of parameters once it has been sampled, with the length of its gradient."""
+    parameters = np.zeros(len(likelihood.target))
+    # A weakly typed leaf would turn strong in the first step, and the step would compile again.
+    state = jax.tree.map(
+        lambda x: jnp.asarray(x, jnp.asarray(x).dtype),
+        optimizer.init(_named(jnp.asarray(parameters), likelihood.nodes)),
+    )
+    for number in range(iterations):
+        if not abs(parameters).max() < 1e100:
+            warnings.warn(
+                f"the optimiser diverged after {number:,} of {iterations:,} iterations. The fit "
+                "stopped, and kept the last finite parameters; lower the optimiser's rate.",
+                RuntimeWarning,
+                stacklevel=3,
+            )
+            return
+        excess = likelihood.simulate(parameters)
+        yield parameters, float(np.linalg.norm(excess.mean(axis=1)))
+        moved, state = _step(optimizer, likelihood.nodes, parameters, state, excess)
+        parameters = np.asarray(moved)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def _step(optimizer: Any, nodes: int, start: Array, state: Tree, excess: Array) -> Tree:
+    import optax
+
+    gradient = excess.mean(axis=1)
+    # The likelihood itself needs the partition function. This stand-in for the distance to its
+    # maximum lets optimisers that watch the loss compare one iteration with another.
+    value = gradient @ gradient / 2
+
+    def loss(named: Tree) -> Array:
+        """For line searches: the loss nearby, by reweighting these samples."""
+        return value + jax.nn.logsumexp((_flat(named) - start) @ excess) - np.log(excess.shape[1])
+
+    named, grad = _named(start, nodes), _named(gradient, nodes)
+    updates, state = optax.with_extra_args_support(optimizer).update(
+        grad, state, named, value=value, grad=grad, value_fn=loss
+    )
+    return _flat(optax.apply_updates(named, updates)), state
+
+
+@functools.cache
+def _default_optimizer(iterations: int) -> Any:
+    import optax
+
+    # The rate is low by the time the averaging starts, because jitter biases the average.
+    return optax.adam(optax.cosine_decay_schedule(0.03, (iterations + 1) // 2, 0.1), b2=0.99)
+
+
+def _named(vector: Array, nodes: int) -> dict[str, Array]:
+    return {"field": vector[:nodes], "couplings": vector[nodes:]}
+
+
+def _flat(named: Tree) -> Array:
+    return jnp.concatenate([named["field"], named["couplings"]])
+
+
+def _unpack(vector: np.ndarray, seen: Observations) -> tuple[np.ndarray, np.ndarray]:
+    """One entry a node, and the symmetric matrix of the edges' entries."""
+    graph = seen.graph
+    matrix = np.zeros((graph.size, graph.size))
+    matrix[graph.first, graph.second] = matrix[graph.second, graph.first] = vector[graph.size :]
+    return vector[: graph.size], matrix
