@@ -1,6 +1,6 @@
 """Perfect sampling on JAX: many independent, exactly distributed samples at once."""
 
-from jaxcftp import couplers, diagnostics, models, plot
+from jaxcftp import couplers, diagnostics, fit, models, plot
 from jaxcftp.diagnostics.checks import check
 from jaxcftp.engine.sample import batches, sample
 from jaxcftp.errors import InvalidModel, NotCoalesced, SlowCoalescence
@@ -29,6 +29,7 @@ __all__ = [
     "diagnostics",
     "dominated_chain",
     "draw",
+    "fit",
     "load",
     "models",
     "monotone_chain",

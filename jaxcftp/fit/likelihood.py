@@ -31,6 +31,7 @@ from jaxcftp.methods.cftp import CFTP
 from jaxcftp.models.graphs import Labelled, Labels
 from jaxcftp.models.ising.factories import graph_law
 from jaxcftp.noise import Key
+from jaxcftp.numerics import float64
 from jaxcftp.protocols import Description, Model
 from jaxcftp.trees import Tree
 
@@ -126,7 +127,7 @@ def ising(
     good, total, norms = np.zeros(count), np.zeros(count), []
     errors, converged = np.full(count, np.nan), False
     try:
-        with jax.enable_x64():
+        with float64():
             for good, norm in _iterates(likelihood, optimizer, iterations):
                 norms.append(norm)
                 total += good * (len(norms) > iterations - averaged)
