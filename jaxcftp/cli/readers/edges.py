@@ -87,7 +87,7 @@ def from_sheet(sheet: Sheet, undirected: bool, trusted: bool) -> Matrix:
             f"{sheet.lines[rows[order[i]]]}; list each edge once, with its whole weight"
         )
     if undirected:
-        once = ~np.isin(second * size + first, keys)
+        once = ~np.isin(second * size + first, keys, assume_unique=True)
         first, second = np.append(first, second[once]), np.append(second, first[once])
         weights, rows = np.append(weights, weights[once]), np.append(rows, rows[once])
 
@@ -141,7 +141,7 @@ def _plain_columns(sheet: Sheet) -> _Columns | None:
     nodes = {cell for row in sheet.rows[1:1000] if filled(row) == width for cell in row[:2]}
     top = 0
     while filled(row := sheet.rows[top]) != width and is_word(row[0]):
-        if nodes.intersection(filter(is_word, row[:2])):
+        if any(is_word(cell) and cell in nodes for cell in row[:2]):
             break
         top += 1
     first = sheet.column(0, top + 1, top + 1000)
@@ -177,7 +177,7 @@ def _has_header(sheet: Sheet, columns: _Columns) -> bool:
         return not is_whole(row[0])
     if sheet.header is not None:
         return sheet.header
-    below = {_node(cell) for end in columns.ends for cell in sheet.column(end, top + 1)}
+    below = set(map(_node, {cell for end in columns.ends for cell in sheet.column(end, top + 1)}))
     if below.intersection(map(_node, names)):
         return False
     if below and all(map(is_whole, below)):

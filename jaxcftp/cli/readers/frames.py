@@ -163,9 +163,7 @@ def _below_titles(sheet: Sheet) -> tuple[int, list[str] | None]:
             opens_table = cells[0] in header or not header[0] or len(row) == width == len(header)
             if opens_table:
                 return top, header
-        # Such as "Table 1", split at its space.
-        odd = bool(cells) and is_word(cells[0]) and not len(cells) <= width <= len(row)
-        if not text and not odd:
+        if not text and not _is_title_with_numbers(sheet, top, width):
             return top, header
         if header:
             sheet.skip(top - 1, width)
@@ -183,6 +181,16 @@ def _is_text(cells: list[str]) -> bool:
         return is_word(cells[0])
     votes = [is_word(cell) - is_number(cell) for cell in cells[:1000]]
     return sum(votes) > 0 and sum(votes[1:]) > 0
+
+
+def _is_title_with_numbers(sheet: Sheet, top: int, width: int) -> bool:
+    """Such as `Rows,3`, or `Table 1` split at its space. Its width must set it apart."""
+    row, below = sheet.rows[top], sheet.rows[top + 1 : top + 2]
+    if not below or not is_word(row[0]) or filled(row) <= width <= len(row):
+        return False
+    prose = sheet.separator == " " and all(is_word(cell) or is_whole(cell) for cell in row)
+    apart = sheet.lines[top + 1] > sheet.lines[top] + 1 or _is_text(below[0])
+    return len(row) < width or prose or apart
 
 
 def _fits(header: list[str] | None, width: int) -> bool:

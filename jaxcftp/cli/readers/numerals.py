@@ -1,6 +1,5 @@
 """Cells as numbers: decimal points and commas, thousands, fractions and missing values."""
 
-import contextlib
 import re
 import unicodedata
 from collections.abc import Callable
@@ -53,11 +52,7 @@ def to_numbers(
     sheet: Sheet, cells: list[str], place: Callable[[int], str], gaps: bool = False
 ) -> np.ndarray:
     """Finite numbers, or an error that names a cell. With `gaps`, missing values become NaN."""
-    values = None
-    # float() reads 1_2 as 12, and semicolons come from countries where 1.234 is over a thousand.
-    if sheet.separator != ";" and not any("_" in cell for cell in cells):
-        with contextlib.suppress(ValueError):
-            values = np.fromiter(map(float, cells), float, len(cells))
+    values = _quickly(cells, sheet.separator)
     if values is None:
         plain = {cell: _plain(cell) for cell in dict.fromkeys(cells)}
         mark = _decimal_mark(sheet, plain, lambda cell: place(cells.index(cell)))
@@ -74,6 +69,20 @@ def complaint(cell: str) -> str:
         return f"is {cell or 'empty'}; put a number there, such as 0"
     wanted = "a finite number" if is_number(cell) else "a number"
     return f"is {shorten(cell)}, which is not {wanted}; correct it"
+
+
+def _quickly(cells: list[str], separator: str) -> np.ndarray | None:
+    """The numbers, if float() can be trusted with them all. It would read 1_2 as 12."""
+    text, plain = "\n".join(cells), iter(cells)
+    if "." not in text and re.search(r",(\d{1,2}|\d{4,})\b", text):
+        plain = (cell.replace(",", ".") for cell in cells)
+    elif separator == ";" and "." in text:
+        # Semicolons come from countries where 1.234 is over a thousand.
+        return None
+    try:
+        return None if "_" in text else np.fromiter(map(float, plain), float, len(cells))
+    except ValueError:
+        return None
 
 
 def _plain(cell: str) -> str:

@@ -128,7 +128,7 @@ DOUBTS = [
     ("vector", "1,5\n2,25\n3,5", "the commas", POINT, [5, 25, 5]),
     ("vector", "0\n0.2\n0.8", "row 1 ('0')", {"header": True}, [0.2, 0.8]),
     ("vector", "0\n0.2\n0.8", "row 1 ('0')", {"header": False}, [0, 0.2, 0.8]),
-    ("vector", "wave 2\n1\n2", "a mistyped value", {"header": True}, [1, 2]),
+    ("vector", "week-2\n1\n2", "a mistyped value", {"header": True}, [1, 2]),
     ("vector", "a b\n1 2 3", "a header or a title", {"header": True}, [2, 3]),
 ]
 
@@ -194,6 +194,7 @@ REFUSALS = [
     ("vector", "name,h\na,about 1\nb,2\nc,3", "row 2 ('a,about 1')"),
     ("vector", "a,1,checked\nb,2,\nc,3,", "row 1, column 3 ('a') is 'checked'"),
     ("vector", b"\xef\xbb\xbfa,1\n\xe9,2", "row 2 is not valid utf-8"),
+    ("vector", "New York 0.5\nOslo 0.2\nLima 0.3", "row 1, column 2 ('New') is 'York'"),
     ("vector", ",1,2", "row 1, column 1 is empty"),
     ("vector", "a,1\nb,2\na,3", "names 'a' twice"),
     ("vector", "a,1\nb,2\nTotal,3", "is the sum of the others"),
