@@ -1,0 +1,51 @@
+"""Every model's kernels lower for CUDA. `jax.export` needs no GPU, and refuses host callbacks."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxcftp as jc
+from jaxcftp.engine.backend import tile_width
+from jaxcftp.engine.tiles import KERNELS
+from jaxcftp.noise import index_words, seed_words
+from tests.conformance.case import METHODS, all_cases
+
+
+def lower_for_cuda(method, chain):
+    """One whole round, at the width that a GPU would get."""
+    kernel, lanes = method._round(chain), tile_width(chain.work, "gpu")
+
+    def one_round(chain, address, memory, window):
+        noise, carry = KERNELS.begin(kernel, chain, address, memory, window)
+        carry = KERNELS.advance(kernel, chain, noise, carry, window)
+        return jax.tree.leaves(KERNELS.end(kernel, chain, noise, carry))
+
+    address = seed_words(0), index_words(np.arange(lanes)), np.uint32(0), np.uint32(0)
+    memory = jax.tree.map(
+        lambda x: jax.ShapeDtypeStruct((*x.shape, lanes), x.dtype),
+        jax.eval_shape(lambda: method._memory(chain)),
+    )
+    export = jax.export.export(jax.jit(one_round), platforms=["cuda"])
+    return export(chain, address, memory, np.int32(1))
+
+
+@pytest.mark.parametrize("case", all_cases(), ids=lambda case: case.name)
+def test_kernels_lower_for_cuda(case):
+    with jax.enable_x64():
+        distinct = {}
+        for method in (METHODS[name] for name in case.methods):
+            chain = method._chain(case.model)
+            distinct[method._round(chain), jax.tree.structure(chain)] = method, chain
+        for method, chain in distinct.values():
+            exported = lower_for_cuda(method, chain)
+            assert exported.platforms == ("cuda",)
+            assert not exported.ordered_effects and not exported.unordered_effects
+
+
+def test_a_host_callback_would_be_caught():
+    def update(x, key):
+        return jax.pure_callback(np.abs, x, jnp.minimum(x, 0), vmap_method="expand_dims")
+
+    with jax.enable_x64(), pytest.raises(NotImplementedError, match="host_callbacks"):
+        lower_for_cuda(jc.CFTP(), jc.monotone_chain(update, 0, 1).law)
