@@ -4,7 +4,6 @@ import pytest
 
 import jaxcftp as jc
 from jaxcftp import limits
-from jaxcftp.engine.sample import batches
 from tests.engine.support import GRID, record_draws
 
 pytestmark = pytest.mark.xdist_group("engine")
@@ -19,7 +18,7 @@ def test_too_many_samples_are_refused_before_anything_is_allocated(tmp_path, mon
         with pytest.raises(MemoryError, match=r"need 2\.4\d? GB.*only 1 GB.*jaxcftp\.batches"):
             jc.sample(0, GRID, 10**8, checkpoint=tmp_path / "run")
         with pytest.raises(MemoryError, match="smaller batch_size"):
-            batches(0, GRID, 10**8, batch_size=10**8)
+            jc.batches(0, GRID, 10**8, batch_size=10**8)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
@@ -32,7 +31,7 @@ def test_the_stated_limits_hold():
     refused = {"n": 2**40 + 1, "start": 2**63 - 1, "max_steps": 2**31}
     for name, value in refused.items():
         with pytest.raises(ValueError, match=f"{name} must be at most"):
-            batches(0, GRID, **{"n": 1, name: value})
+            jc.batches(0, GRID, **{"n": 1, name: value})
 
 
 def test_a_model_or_a_file_too_large_for_memory_is_refused(tmp_path, monkeypatch):

@@ -35,7 +35,7 @@ class Batch(NamedTuple):
 
 
 class Controller:
-    """Draws any range of samples for one key, chain and method, inside `jax.enable_x64()`."""
+    """Draws any range of samples for one key, chain and method, inside `float64()`."""
 
     def __init__(
         self,

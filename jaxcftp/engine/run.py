@@ -24,6 +24,7 @@ from jaxcftp.errors import NotCoalesced
 from jaxcftp.limits import MOST_SAMPLES, require_memory
 from jaxcftp.methods.base import Method, checked
 from jaxcftp.noise import Key, seed_words
+from jaxcftp.numerics import float64
 from jaxcftp.protocols import Model
 from jaxcftp.result import Result
 from jaxcftp.storage.archive import Contents
@@ -60,7 +61,7 @@ class Run:
         if is_traced(key, model):
             raise ValueError("sample runs on the host; under jit, vmap or grad, use jaxcftp.draw")
         local, processes = place(devices)
-        with contextlib.ExitStack() as stack, jax.enable_x64():
+        with contextlib.ExitStack() as stack, float64():
             self._team = team = stack.enter_context(Team(processes))
             self.leads, self._receives = team.leads, team.leads or not leader_only
             self._n, seed = whole("n", n, 0, MOST_SAMPLES), seed_words(key)
@@ -69,11 +70,7 @@ class Run:
             batch_size = None if batch_size is None else whole("batch_size", batch_size, 1)
             folder = _folder(checkpoint)
             self._method, self._chain = method, (chain := checked(method)._chain(model))
-            if (
-                devices is None
-                and local[0].platform != "cpu"
-                and getattr(chain, "host_only", False)
-            ):
+            if devices is None and local[0].platform != "cpu" and chain.host_only:
                 local = host_devices() or local
             self._labels = model.description.labels
             self._provenance = {
@@ -137,7 +134,7 @@ class Run:
             yield self._certified(first, batch)
 
     def _fill(self, first: int, batch: Batch) -> None:
-        with jax.enable_x64():
+        with float64():
             others = self._team.fill(self._start + first, batch, self._draw, self._receives)
         if others:
             self._status.add(others)

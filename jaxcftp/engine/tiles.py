@@ -64,7 +64,7 @@ def steps_left(carry: Tree) -> int:
 
 class Tiles:
     """Runs one kind of round for one chain and key, on one device. Its methods may be called from
-    any thread, inside `jax.enable_x64()`."""
+    any thread, inside `float64()`."""
 
     count = 1  # Tiles in one call.
 

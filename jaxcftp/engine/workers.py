@@ -6,9 +6,8 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from typing import Self, TypeVar
 
-import jax
-
 from jaxcftp.engine.devices import Device, default_devices
+from jaxcftp.numerics import float64
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -42,7 +41,7 @@ class Workers:
 
     def map(self, job: Callable[[T], R], items: Iterable[T]) -> list[R]:
         def in_float64(item: T) -> R:
-            with jax.enable_x64():  # The setting belongs to this thread alone.
+            with float64():  # The setting belongs to this thread alone.
                 return job(item)
 
         futures = [self._pool.submit(in_float64, item) for item in items]

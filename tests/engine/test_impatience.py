@@ -10,7 +10,6 @@ import pytest
 
 import jaxcftp as jc
 from jaxcftp.engine import progress
-from jaxcftp.engine.sample import batches
 from tests.conformance.case import METHODS
 from tests.engine.support import COMMAND, STUCK, WALK, assert_same, finish, python
 from tests.stats import LEVEL, chi_square
@@ -54,7 +53,7 @@ def test_a_run_in_which_nothing_coalesces_warns_once(monkeypatch):
 
 
 def test_a_run_that_is_only_long_does_not_warn(monkeypatch):
-    run = batches(0, WALK, 200, batch_size=100)
+    run = jc.batches(0, WALK, 200, batch_size=100)
     next(run)
     monkeypatch.setattr(progress, "PATIENCE_SECONDS", 0)
     with warnings.catch_warnings(action="error"):
@@ -113,4 +112,4 @@ def test_fill_hands_over_its_accepted_samples(extend, tmp_path):
 @pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
 def test_batches_never_yield_an_uncertified_sample(method):
     with pytest.raises(jc.NotCoalesced, match=r"^0 of 100 samples"):
-        next(batches(0, WALK, 100, method=method, max_steps=1))
+        next(jc.batches(0, WALK, 100, method=method, max_steps=1))

@@ -32,7 +32,6 @@ jax.distributed.initialize(
 )
 import jaxcftp as jc
 from jaxcftp.engine import team
-from jaxcftp.engine.sample import batches
 from tests.engine.support import WALK, assert_same, record_draws
 
 def shared(n, key=3, **options):
@@ -49,7 +48,7 @@ assert [name for owner, name in left if owner == str(rank)] == ["ready"], left  
 
 for n in (0, 1, 5001):
     assert_same(shared(n), result, slice(n))
-for number, batch in enumerate(batches(3, WALK, 30, batch_size=10, devices=jax.devices())):
+for number, batch in enumerate(jc.batches(3, WALK, 30, batch_size=10, devices=jax.devices())):
     assert_same(batch, result, slice(10 * number, 10 * number + 10))
 assert_same(jc.sample(3, WALK, 5 + rank), result, slice(5 + rank))  # By default, each on its own.
 
