@@ -57,7 +57,7 @@ def _command(action: Callable[..., None], builder: Callable[..., Model]) -> Call
     command.__annotations__ = {p.name: p.annotation for p in parameters}
     # A builder's examples are of `sample`, so other actions show only what comes before them.
     about = builder.__doc__ or ""
-    command.__doc__ = about if action is sample else about.partition("\b")[0]
+    command.__doc__ = about if action is sample else about.partition("\b")[0].strip()
     return command
 
 

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from jaxcftp.arguments import LONGEST_RUN
+from jaxcftp.engine.devices import default_devices, host_devices
 from jaxcftp.engine.progress import Progress
 from jaxcftp.engine.tiles import Tiles
 from jaxcftp.engine.workers import Workers
@@ -22,7 +23,7 @@ from jaxcftp.trees import Tree, is_traced
 
 Stream = tuple[Purpose, int]
 
-# Confidence bands multiply probabilities across these, so each use has an attempt of its own.
+# A purpose and an attempt. The confidence bands need these streams to be independent.
 FORWARD_TIMES: Stream = Purpose.DIAGNOSTICS, 0
 ACCEPTANCE: Stream = Purpose.DIAGNOSTICS, 1
 TRAJECTORIES: Stream = Purpose.DIAGNOSTICS, 2
@@ -86,5 +87,6 @@ class Runs(NamedTuple):
 @contextlib.contextmanager
 def running(key: Key, chain: Chain, kernel: Round, n: int, show: bool | None) -> Iterator[Runs]:
     seed = seed_words(key)
-    with float64(), Progress(n, chain, show) as status, Workers(status.refresh) as workers:
-        yield Runs(Tiles(kernel, chain, seed, workers.stop), workers, status)
+    devices = ((host_devices() if chain.host_only else ()) or default_devices())[:1]
+    with float64(), Progress(n, chain, show) as status, Workers(status.refresh, devices) as workers:
+        yield Runs(Tiles(kernel, chain, seed, workers.stop, *devices), workers, status)

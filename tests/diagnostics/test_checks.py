@@ -126,7 +126,7 @@ def test_imputation_with_the_wrong_law(model):
 
 def test_nan_and_chains_that_never_meet():
     overflows = jc.monotone_chain(lambda x, key: x - x, 0.0, np.inf)
-    assert jc.check(0, overflows).problem == "nan"
+    assert jc.check(0, overflows).problem == "fault"
 
     still = jc.check(0, jc.monotone_chain(lambda x, key: x, 0, 1), max_steps=8)
     assert still and "No bounds met within max_steps=8" in still.report

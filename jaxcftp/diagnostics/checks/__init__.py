@@ -17,8 +17,9 @@ class Check:
     """What `check` found. It is true if it found nothing wrong.
 
     Attributes:
-        problem: `None`, or `"order"`, `"bounds"`, `"nan"`, `"reversal"`, `"imputation"` or
-            `"reference"`; or `"untested"`, if there was no state to test.
+        problem: `None`, or `"order"`, `"bounds"`, `"reversal"`, `"imputation"` or `"reference"`;
+            `"fault"` for what would make `sample` raise, such as NaN; or `"untested"`, if there was
+            no state to test.
         counterexample: The values that were printed, by name.
         report: The text that was printed.
     """

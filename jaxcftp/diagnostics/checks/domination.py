@@ -4,12 +4,8 @@ Bounds that start far in the past meet, and then follow the stationary chain its
 trajectory must lie under the reference chain, and inside any bounds that start later.
 """
 
-from typing import Any
-
-import numpy as np
-
 from jaxcftp.diagnostics.checks import laws
-from jaxcftp.diagnostics.checks.probe import Probe, Violation, first, key_of, pick
+from jaxcftp.diagnostics.checks.probe import Probe, Violation, describe, first, pick
 from jaxcftp.protocols import Move, State
 
 _LEAST_STEPS = 64
@@ -56,31 +52,33 @@ def _require_stationary(probe: Probe, path: list[State]) -> None:
 
 
 def _replay(probe: Probe, path: list[State], moves: list[Move]) -> int:
-    """Run forwards in time, and count the updates of a known state."""
+    """Run forwards in time, and count the states of the stationary chain that were tested."""
     old = young = probe("bounds_under", path[0])
-    tested, known = 0, np.zeros(probe.n, bool)
+    tested = 0
     for move, later in zip(moves, path[1:]):
-        state, under = probe("collapse", old), probe("bounds_under", later)
-        old, following = probe("bound_step", old, move), probe("bound_step", young, move)
-        new_state = probe("step", state, move)
-        trials: list[tuple[str, Any, Any]] = [
-            ("the state is inside the bounds, but not after one update", young, following),
-            ("bounds that had met have lost their state", None, old),
-            ("the state has left the bounds that the reference chain gives", None, under),
-        ]
-        for text, before, after in trials:
-            if (lane := first(known & probe.outside(after, new_state))) is not None:
-                raise Violation(
-                    "bounds",
-                    f"Leaking bound: {text}.",
-                    **({} if before is None else {"bounds": probe.bounds(before, lane)}),
-                    state=pick(state, lane),
-                    **key_of(move, lane),
-                    new_reference=pick(later, lane),
-                    new_bounds=probe.bounds(after, lane),
-                    new_state=pick(new_state, lane),
-                )
+        new_old, new_young = probe.advance(old, move), probe.advance(young, move)
+        known, state = probe.met(new_old), probe("collapse", new_old)
+        under = probe("bounds_under", later)
+        if (lane := first(known & probe.outside(under, state))) is not None:
+            raise Violation(
+                "bounds",
+                "Leaking bound: the chain has left the bounds that the reference chain gives.",
+                bounds=probe.bounds(old, lane),
+                **describe(move, lane),
+                new_state=pick(state, lane),
+                allowed=probe.bounds(under, lane),
+            )
+        if (lane := first(known & probe.outside(new_young, state))) is not None:
+            raise Violation(
+                "bounds",
+                "Leaking bound: bounds that started long ago have met in a state that is outside "
+                "bounds that started later.",
+                older_bounds=probe.bounds(old, lane),
+                bounds=probe.bounds(young, lane),
+                **describe(move, lane),
+                new_state=pick(state, lane),
+                new_bounds=probe.bounds(new_young, lane),
+            )
         tested += int(known.sum())
-        known = probe.met(old)
-        young = under if probe.met(following).mean() >= 0.9 else following
+        old, young = new_old, under if probe.met(new_young).mean() >= 0.9 else new_young
     return tested

@@ -9,8 +9,8 @@ from jaxcftp.diagnostics.checks.probe import (
     Violation,
     at,
     choose,
+    describe,
     first,
-    key_of,
     pick,
     repeat,
 )
@@ -32,7 +32,7 @@ def from_the_past(probe: Probe, enough: float = 1) -> Past:
     while True:
         bounds = probe.everything
         for age in range(window, 0, -1):
-            bounds = probe("bound_step", bounds, probe("move", at(noise, age)))
+            bounds = probe.advance(bounds, probe("move", at(noise, age)))
         met = probe.met(bounds)
         if met.mean() >= enough or window == probe.max_steps:
             return Past(probe("collapse", bounds), met, window)
@@ -97,7 +97,7 @@ def require_covered(probe: Probe, states: State) -> None:
 
 def ride(probe: Probe, bounds: Bounds, states: State, move: Move) -> tuple[Bounds, State]:
     """One step of bounds and of states that are inside them."""
-    new_bounds, new_states = probe("bound_step", bounds, move), probe("step", states, move)
+    new_bounds, new_states = probe.advance(bounds, move), probe("step", states, move)
     if (lane := first(probe.outside(new_bounds, new_states))) is None:
         return new_bounds, new_states
     if probe.chain.monotone:
@@ -113,7 +113,7 @@ def ride(probe: Probe, bounds: Bounds, states: State, move: Move) -> tuple[Bound
         text,
         bounds=probe.bounds(bounds, lane),
         state=pick(states, lane),
-        **key_of(move, lane),
+        **describe(move, lane),
         new_bounds=probe.bounds(new_bounds, lane),
         new_state=pick(new_states, lane),
     )

@@ -12,6 +12,7 @@ import numpy as np
 from jaxcftp.diagnostics import runs
 from jaxcftp.diagnostics.lanes import lane_axes, open_bounds
 from jaxcftp.errors import InvalidModel
+from jaxcftp.models import custom
 from jaxcftp.noise import Key, Noise, index_words, seed_words, stream
 from jaxcftp.protocols import Bounds, Chain, Move, State
 from jaxcftp.trees import Tree
@@ -31,7 +32,7 @@ class Violation(Exception):
 
 
 def show(value: Any) -> str:
-    """In full precision, because a leak may be one rounding error wide."""
+    """As Python source, in full precision."""
 
     class Text(str):
         __repr__ = str.__str__
@@ -81,11 +82,20 @@ class Probe:
         return self("move", self.noise())
 
     def met(self, bounds: Bounds) -> np.ndarray:
-        undecided = self("undecided", bounds)
-        if (lane := first(np.isnan(undecided))) is not None:
-            fault = self.chain.fault
-            raise Violation("nan", fault[0].upper() + fault[1:], bounds=self.bounds(bounds, lane))
-        return undecided == 0
+        return self("undecided", bounds) == 0
+
+    def advance(self, bounds: Bounds, move: Move) -> Bounds:
+        """`bound_step`, with a counterexample if the chain raises its own alarm."""
+        new_bounds = self("bound_step", bounds, move)
+        if (lane := first(np.isnan(self("undecided", new_bounds)))) is None:
+            return new_bounds
+        raise Violation(
+            "fault",
+            f"Fault: {self.chain.fault}",
+            bounds=self.bounds(bounds, lane),
+            **describe(move, lane),
+            new_bounds=self.bounds(new_bounds, lane),
+        )
 
     @functools.cached_property
     def can_contain(self) -> bool:
@@ -97,20 +107,32 @@ class Probe:
         return True
 
     def outside(self, bounds: Bounds, state: State) -> np.ndarray:
-        """Where a state has left its bounds, or differs from the one state that they certify."""
+        """Where a state has left its bounds, or differs from the one state that they certify, by
+        more than rounding."""
         met, certified = self.met(bounds), self("collapse", bounds)
-        pairs = zip(jax.tree.leaves(certified), jax.tree.leaves(state))
-        differs = np.any([(a != b).reshape(-1, self.n).any(axis=0) for a, b in pairs], axis=0)
-        return met & differs | (self.can_contain and ~self("contains", bounds, state))
+
+        def escapes(state: State) -> np.ndarray:
+            pairs = zip(jax.tree.leaves(certified), jax.tree.leaves(state))
+            differs = np.any([(a != b).reshape(-1, self.n).any(axis=0) for a, b in pairs], axis=0)
+            return met & differs | (self.can_contain and ~self("contains", bounds, state))
+
+        def snapped(leaf: np.ndarray) -> np.ndarray:
+            for edge in jax.tree.leaves((self.lanes_last(bounds), certified)):
+                if leaf.dtype.kind == "f" and (edge.dtype, edge.shape) == (leaf.dtype, leaf.shape):
+                    leaf = np.where(np.isclose(leaf, edge, 1e-11, 1e-13), edge, leaf)
+            return leaf
+
+        out = escapes(state)
+        return out & escapes(jax.tree.map(snapped, state)) if out.any() else out
 
     @functools.cached_property
     def _axes(self) -> Tree:
         return lane_axes(lambda noise: open_bounds(self.chain, noise))
 
     def lanes_last(self, bounds: Bounds) -> Tree:
-        """Bounds as their author wrote them. A user's chain wraps them, in a field `value`."""
+        """Bounds as their author wrote them."""
         turned = jax.tree.map(lambda axis, x: np.moveaxis(x, axis, -1), self._axes, bounds)
-        return getattr(turned, "value", turned)
+        return turned.value if isinstance(turned, custom.Bounds) else turned
 
     def bounds(self, bounds: Bounds, lane: int) -> Tree:
         return pick(self.lanes_last(bounds), lane)
@@ -138,9 +160,9 @@ def repeat(state: State, n: int) -> State:
     return jax.tree.map(lambda x: np.repeat(np.asarray(x)[..., None], n, -1), state)
 
 
-def key_of(move: Move, lane: int) -> dict[str, Any]:
-    """The key that a user's function got, if the move has one."""
-    data = getattr(move, "key", None)
-    if getattr(data, "shape", ())[:-1] != (2,):
+def describe(move: Move, lane: int) -> dict[str, Any]:
+    """The arguments that a user's function got besides the state. Other moves are not shown."""
+    if not isinstance(move, custom.Move):
         return {}
-    return {"key": jax.random.wrap_key_data(pick(data, lane), impl="threefry2x32")}
+    transition = dict(zip(("before", "after"), pick(move.transition or (), lane)))
+    return transition | {"key": jax.random.wrap_key_data(pick(move.key, lane), impl="threefry2x32")}

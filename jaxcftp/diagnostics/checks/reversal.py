@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from jaxcftp.diagnostics.checks import forwards, laws
-from jaxcftp.diagnostics.checks.probe import Probe, Violation, first, key_of, pick, repeat
+from jaxcftp.diagnostics.checks.probe import Probe, Violation, describe, first, pick, repeat
 from jaxcftp.engine.sample import sample
 from jaxcftp.errors import InvalidModel, NotCoalesced
 from jaxcftp.methods.fill import Fill
@@ -52,7 +52,7 @@ def _two_exact_batches(probe: Probe, model: Model) -> tuple[State, State, int] |
     except NotCoalesced:
         return None
     except InvalidModel as fault:
-        raise Violation("nan", str(fault)) from None
+        raise Violation("fault", f"Fault: {fault}") from None
     x, z = (
         jax.tree.map(lambda a, i=i: np.moveaxis(a[i::2], 0, -1), result.samples) for i in (0, 1)
     )
@@ -87,20 +87,19 @@ def _there_and_back(probe: Probe, z: State, steps: int) -> tuple[State, Bounds]:
         earlier, move = probe("reverse", path[-1], probe.noise())
         path.append(earlier)
         moves.append(move)
-        probe.met(probe("bound_step", probe.everything, move))  # A failed imputation shows here.
+        probe.advance(probe.everything, move)  # A search for a key is slow to fail, so stop at one.
     forwards.require_covered(probe, path[-1])
     bounds = probe.everything
     for move, before, after in zip(moves[::-1], path[::-1], path[-2::-1]):
-        new_bounds = probe("bound_step", bounds, move)
+        new_bounds = probe.advance(bounds, move)
         if (lane := first(probe.outside(new_bounds, after))) is not None:
+            transition = {"before": pick(before, lane), "after": pick(after, lane)}
             raise Violation(
                 "imputation",
                 "Wrong imputation: `before` is inside the bounds, and the move is conditioned to "
                 "send it to `after`, but `after` is outside the new bounds.",
                 bounds=probe.bounds(bounds, lane),
-                before=pick(before, lane),
-                after=pick(after, lane),
-                **key_of(move, lane),
+                **(transition | describe(move, lane)),
                 new_bounds=probe.bounds(new_bounds, lane),
             )
         bounds = new_bounds

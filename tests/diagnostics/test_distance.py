@@ -1,0 +1,72 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import jaxcftp as jc
+from jaxcftp.diagnostics import bands, distance_bounds
+from tests.diagnostics import oracles
+from tests.diagnostics.chains import COUPLINGS, FIELD, known
+from tests.stats import LEVEL
+
+SURE = 1 - LEVEL
+
+
+def curves(name, times):
+    return oracles.distances(known(name).matrix, times[-1])[:, times]
+
+
+@pytest.mark.parametrize("name", ["walk", "sweep"])
+def test_bounds_enclose_the_exact_distances_closely(name):
+    bounds = distance_bounds(0, known(name).model, 10_000, confidence=SURE)
+    tv, tv_bar, _ = curves(name, bounds.times)
+    tail = known(name).tail[bounds.times]
+    assert ((bounds.tail.low <= tail) & (tail <= bounds.tail.high)).all()
+    assert ((bounds.lower <= tv_bar) & (tv_bar <= bounds.upper)).all()
+    assert (bounds.lower_tv <= tv).all()
+    assert (bounds.upper - tail).max() < 0.08
+    assert (tv_bar - bounds.gap.low).max() < 0.2 and (tv - bounds.reference.low).max() < 0.25
+
+    exact = oracles.distances(known(name).matrix, 400)[1]
+    for epsilon in (0.25, 1e-6):
+        low, high = bounds.mixing_time(epsilon)
+        assert low <= (exact <= epsilon).argmax() <= high < 3 * (exact <= epsilon).argmax()
+
+
+def test_a_chain_that_is_not_monotone_is_compared_with_exact_samples_alone():
+    model = jc.models.ising(-COUPLINGS, FIELD, update="sweep")
+    bounds = distance_bounds(0, model, 5000, confidence=SURE)
+    sites = oracles.site_updates(-COUPLINGS, FIELD)
+    tv, tv_bar, _ = oracles.distances(np.linalg.multi_dot(sites[[0, 2, 1, 3]]), bounds.times[-1])
+    assert bounds.gap is None and bounds.lower_tv[0] > 0.8
+    assert (bounds.lower_tv <= tv).all() and (tv_bar <= bounds.upper).all()
+
+
+def test_a_censored_chain_is_shown_not_to_have_mixed():
+    frozen = jc.models.ising(10 * COUPLINGS, FIELD, update="sweep")
+    bounds = distance_bounds(0, frozen, 500, max_steps=10)
+    assert bounds.reference is None and bounds.lower[-1] > 0.9
+    assert bounds.mixing_time() == (11, math.inf)
+
+
+def test_a_useless_statistic_leaves_the_bound_from_the_height():
+    bounds = distance_bounds(0, known("walk").model, statistic=np.zeros_like)
+    assert not bounds.gap.low.any() and not bounds.reference.low.any()
+    np.testing.assert_array_equal(bounds.lower, bounds.tail.low / 7)
+
+
+@pytest.mark.parametrize(
+    ("statistic", "message"),
+    [(np.mean, "for each sample"), (lambda x: x * np.nan, "NaN"), ("sum", "must be a function")],
+)
+def test_bad_statistics(statistic, message):
+    with pytest.raises(ValueError, match=message):
+        distance_bounds(0, known("walk").model, 10, statistic=statistic)
+
+
+def test_binomial_limits_fail_no_more_often_than_their_risk():
+    counts, chances = np.arange(41), np.linspace(0.001, 0.999, 400)[:, None]
+    band, mass = bands.binomial_band(counts, 40, 0.05), stats.binom.pmf(counts, 40, chances)
+    for wrong in (chances < band.low, chances > band.high):
+        assert 0.045 < (mass * wrong).sum(axis=1).max() <= 0.05
