@@ -20,14 +20,13 @@ def tile_width(work: int, platform: str) -> int:
 def compiler_options(platform: str, lanes: int, scalar_loops: bool) -> dict[str, Any]:
     if platform != "cpu":
         return {}
-    # This pass would remove `lax.optimization_barrier` before fusion, where kernels need it.
-    unwanted = ["cse_barrier_expander"]
+    # Tiles occupy the cores. XLA's threads contend with them, and can lose the vectorisation.
+    unwanted = ["cpu-parallel-task-assigner"]
     if not scalar_loops:
-        # Compiling a loop as one function loses the vectorisation of its body.
-        unwanted.append("small-while-loop-hoisting")
-    if lanes > 1:
-        # The tiles already occupy every core, and XLA's own threads would only contend with them.
-        unwanted.append("cpu-parallel-task-assigner")
+        # The first compiles a loop as one function, which loses the vectorisation of its body. The
+        # second removes `lax.optimization_barrier` before fusion, where kernels need it. Disable
+        # both or neither: JAX 0.10 aborts on a barrier inside such a function.
+        unwanted += ["small-while-loop-hoisting", "cse_barrier_expander"]
     options = {"xla_cpu_prefer_vector_width": 512, "xla_disable_hlo_passes": ",".join(unwanted)}
     try:
         jax.jit(lambda: 0, compiler_options=options).lower().compile()
