@@ -1,10 +1,12 @@
-"""Drawings of the first sample of a tiling, a sign matrix, or a graph model on a grid."""
+"""Drawings of tilings, alternating sign matrices and colourings."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+from jaxcftp.plot import arrays
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,16 +52,14 @@ def signs(result: Result, ax: Axes) -> None:
     ax.set(title=_title(result), xlabel="blue: +1, red: -1", xticks=[], yticks=[])
 
 
-def nodes_on_grid(result: Result, ax: Axes) -> None:
-    """A slice, if the grid has more than two dimensions."""
-    parameters = result.provenance["parameters"]
-    image = np.atleast_2d(result.samples[0].reshape(parameters["grid"]).squeeze())
-    values = parameters.get("q", 2)
-    palette = "cividis" if values == 2 else "tab20" if values <= 20 else "turbo"
-    top = 19 if palette == "tab20" else values - 1
-    image = image[(0,) * (image.ndim - 2)]
-    ax.imshow(image, cmap=palette, vmin=0, vmax=top, interpolation="nearest")
-    ax.set(title=_title(result), xticks=[], yticks=[])
+def colors(result: Result, ax: Axes) -> None:
+    """Laid out as a lattice is, in colours that suggest no order."""
+    from matplotlib import colormaps
+
+    arrays.lattice(result, ax)
+    q = result.provenance["parameters"]["q"]
+    palette = colormaps["tab10" if q <= 10 else "tab20" if q <= 20 else "turbo"]
+    ax.images[-1].set(cmap=palette, clim=(-0.5, (palette.N if q <= 20 else q) - 0.5))
 
 
 def _tiles(corners: np.ndarray, colours: np.ndarray, result: Result, ax: Axes) -> None:
@@ -84,5 +84,5 @@ PICTURES = {
     "lozenges": lozenges,
     "dominoes": dominoes,
     "signs": signs,
-    "nodes_on_grid": nodes_on_grid,
+    "colors": colors,
 }

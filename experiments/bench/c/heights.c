@@ -2,7 +2,7 @@
  * branch in the update, windows 1, 2, 4, ...
  *
  * Arguments: asm|hexagon N SAMPLES. Prints seconds a sample, then the mean number of -1s in an
- * alternating sign matrix of order N, or the mean corner entry of a plane partition in an N-cube.
+ * alternating sign matrix of order N, or the variance of the volume of a pile in an N-cube.
  */
 #include "common.h"
 
@@ -62,10 +62,11 @@ int main(int argc, char **argv) {
             for (int i = 1; i < side - 1; i++)
                 apart |= memcmp(low + i * side, high + i * side, side * sizeof(int));
         }
-        if (!matrix) statistic += low[side + 1];
-        for (int i = 0; matrix && i < n; i++)
+        double count = 0;
+        for (int i = 0; i < n; i++)
             for (int *h = low + i * side; h < low + i * side + n; h++)
-                statistic += h[1] + h[side] - h[0] - h[side + 1] == -2;
+                count += matrix ? h[1] + h[side] - h[0] - h[side + 1] == -2 : h[side + 1] - n / 2.0;
+        statistic += matrix ? count : count * count;
     }
     printf("%.6g %.6f\n", (now() - began) / samples, statistic / samples);
 }

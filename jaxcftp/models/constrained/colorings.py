@@ -22,10 +22,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcftp.arguments import numbers, require, whole
+from jaxcftp.arguments import whole
 from jaxcftp.errors import InvalidModel
-from jaxcftp.models.constrained.edges import unweighted
-from jaxcftp.models.constrained.switches import own_rows
+from jaxcftp.models.constrained.nodes import Grid, extent, fixed_graph, own_rows, start_values
+from jaxcftp.models.graphs import Graph
 from jaxcftp.models.sweeps import Block, Sweep, sweep_of
 from jaxcftp.noise import Noise
 from jaxcftp.protocols import Ability, Chain, Description, Model, share
@@ -42,6 +42,7 @@ class ColoringChain(Chain):
     sweep: Sweep
     q: int = static()
     degree: int = static()
+    shape: tuple[int, ...] = static()  # Of a sample.
 
     unit = "sweep"
     advice = (
@@ -137,18 +138,14 @@ class ColoringChain(Chain):
         return (bounds & self._as_set(state) != 0).any(axis=1)[self.sweep.row_of_node].all(axis=0)
 
     def output(self, state: Array, noise: Noise) -> Array:
-        return state[self.sweep.row_of_node].T.astype(np.int8 if self.q <= 128 else np.int16)
+        colours = state[self.sweep.row_of_node].T.reshape(-1, *self.shape)
+        return colours.astype(np.int8 if self.q <= 128 else np.int16)
 
     def start(self) -> Any:
         return _greedy(self)
 
     def encode(self, sample: Any) -> Any:
-        sample, size = numbers("start_state", sample), len(self.sweep.row_of_node)
-        if sample.shape != (size,):
-            raise InvalidModel(f"start_state must look like a sample: {size} colours")
-        colour = (sample >= 0) & (sample < self.q) & (sample == sample.round())
-        require("start_state", sample, colour, f"a colour from 0 to {self.q - 1}")
-        state = self.sweep.to_rows(sample.astype(np.int32), _NO_COLOUR)
+        state = self.sweep.to_rows(start_values(sample, self.shape, self.q), _NO_COLOUR)
         if not is_traced(state):
             for own, near in zip(own_rows(self.sweep), self.sweep.neighbours):
                 if ((state[own] == state[near]) & (state[own] != _NO_COLOUR)).any():
@@ -177,8 +174,8 @@ def colorings(graph: Any, q: int) -> Model:
     """A uniformly random proper colouring: neighbours never share a colour.
 
     With D the largest degree, `q` must be at least D + 2, and sampling is certain to be fast for
-    q >= D (D + 2). In between, the samples are just as exact, but the time may be exponential in
-    the size of the graph.
+    q >= D (D + 2). In practice a little over 2 D is enough: 9 on the square lattice. With fewer,
+    the time grows exponentially with the size of the graph.
 
     Args:
         graph: A symmetric matrix or a networkx graph. Any entry other than 0 is an edge.
@@ -193,13 +190,20 @@ def colorings(graph: Any, q: int) -> Model:
         >>> bool((x[:, 0] != x[:, 1]).all())
         True
     """
-    edges, q = unweighted(graph), whole("q", q, 1, 2**15, InvalidModel)
-    degree = int(edges.node_sums(edges.weights).max())
+    return colorings_on(fixed_graph(graph), q)
+
+
+def colorings_on(graph: Graph, q: int, grid: Grid = None) -> Model:
+    if is_traced(q):
+        raise InvalidModel("q sets the size of the bounds, so it cannot be a traced value")
+    q = whole("q", q, 1, 2**15, InvalidModel)
+    degree = int(graph.node_sums(np.ones(len(graph.first))).max())
     if degree and q < degree + 2:
         raise InvalidModel(
             f"q is {q}, but a graph of largest degree {degree} needs at least {degree + 2} "
             "colours: with fewer, recolouring single nodes need not reach every colouring. "
             f"Sampling is certain to be fast from q={degree * (degree + 2)}."
         )
-    chain = ColoringChain(sweep_of(edges), q, degree)
-    return Model(chain, Description("colorings", {"nodes": edges.size, "q": q}, edges.labels))
+    chain = ColoringChain(sweep_of(graph), q, degree, grid or (graph.size,))
+    parameters = {**extent(graph, grid), "q": q}
+    return Model(chain, Description("colorings", parameters, graph.labels, "colors"))

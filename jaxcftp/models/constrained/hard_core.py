@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from jaxcftp.arguments import recorded, require
-from jaxcftp.models.constrained.edges import unweighted
+from jaxcftp.models.constrained.nodes import Grid, extent, fixed_graph
 from jaxcftp.models.constrained.switches import OFF, ON, OPEN, SwitchChain, any_of
 from jaxcftp.models.graphs import Graph, per_node
 from jaxcftp.models.sweeps import Block, sweep_of
@@ -71,18 +71,21 @@ def hard_core(graph: Any, fugacity: Any) -> Model:
         >>> int(jc.sample(0, pair, 100).samples.sum(axis=1).max())
         1
     """
-    edges = unweighted(graph)
-    fugacities = per_node("fugacity", fugacity, edges.size, edges.labels)
+    return hard_core_on(fixed_graph(graph), fugacity)
+
+
+def hard_core_on(graph: Graph, fugacity: Any, grid: Grid = None) -> Model:
+    fugacities = per_node("fugacity", fugacity, graph.size, graph.labels)
     require("fugacity", fugacities, fugacities >= 0, "at least 0")
     if is_traced(fugacities):  # It cannot be checked now, but `draw` reports a NaN.
         fugacities = jnp.where((fugacities >= 0) & (fugacities < np.inf), fugacities, np.nan)
-    sweep, side = sweep_of(edges), _one_side(edges)
-    chain = HardCoreChain(
-        sweep, sweep.to_rows(fugacities), None if side is None else sweep.to_rows(side)
-    )
-    single = isinstance(fugacity, int | float) or getattr(fugacity, "ndim", None) == 0
-    parameters = {"nodes": edges.size, "fugacity": recorded(fugacity if single else fugacities)}
-    return Model(chain, Description("hard_core", parameters, edges.labels))
+    sweep, side = sweep_of(graph), _one_side(graph)
+    side = None if side is None else sweep.to_rows(side)
+    chain = HardCoreChain(sweep, sweep.to_rows(fugacities), grid or (graph.size,), side)
+    shown = fugacity if np.isscalar(fugacity) or getattr(fugacity, "ndim", 1) == 0 else fugacities
+    parameters = {**extent(graph, grid), "fugacity": recorded(shown)}
+    picture = "lattice" if grid else "auto"
+    return Model(chain, Description("hard_core", parameters, graph.labels, picture))
 
 
 def _one_side(graph: Graph) -> np.ndarray | None:

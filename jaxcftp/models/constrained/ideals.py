@@ -13,7 +13,8 @@ import numpy as np
 from jax import Array
 
 from jaxcftp.errors import InvalidModel
-from jaxcftp.models.constrained.switches import OFF, ON, SwitchChain, any_of, own_rows
+from jaxcftp.models.constrained.nodes import Grid, extent, own_rows
+from jaxcftp.models.constrained.switches import OFF, ON, SwitchChain, any_of
 from jaxcftp.models.graphs import Graph, as_matrix
 from jaxcftp.models.sweeps import Block, Sweep, sweep_of
 from jaxcftp.protocols import Description, Model
@@ -74,20 +75,30 @@ def order_ideals(dag: Any) -> Model:
             f"dag has a cycle through nodes {a!r} and {b!r}, so it is no partial order; give each "
             "edge in one direction only, from the lower node to the higher"
         )
-    chain = IdealChain(*ordered_sweep(size, lower, upper))
-    return Model(chain, Description("order_ideals", {"nodes": size}, labels))
+    return order_ideals_on(relations(size, lower, upper)._replace(labels=labels))
 
 
-def ordered_sweep(size: int, lower: np.ndarray, upper: np.ndarray) -> tuple[Sweep, np.ndarray]:
-    """The fields of an `IdealChain`, for distinct relations `lower[e] < upper[e]`."""
+def order_ideals_on(order: Graph, grid: Grid = None) -> Model:
+    """`order` is as `relations` gives it."""
+    sweep = ordered_sweep(order)
+    chain = IdealChain(sweep, sweep.to_rows(np.ones(order.size)), grid or (order.size,))
+    picture = "lattice" if grid else "auto"
+    return Model(chain, Description("order_ideals", extent(order, grid), order.labels, picture))
+
+
+def relations(size: int, lower: np.ndarray, upper: np.ndarray) -> Graph:
+    """A graph for distinct relations. An edge weighs 1 if its first node is the lower, else -1."""
     first, second = np.minimum(lower, upper), np.maximum(lower, upper)
     order = np.lexsort((second, first))
-    rising = np.where(lower < upper, 1, -1).astype(np.int8)
-    sweep = sweep_of(Graph(size, first[order], second[order], rising[order]))
-    # So far each weight is as the edge's first node sees it.
+    return Graph(size, first[order], second[order], np.sign(upper - lower)[order])
+
+
+def ordered_sweep(order: Graph) -> Sweep:
+    """The sweep of an `IdealChain`, where each end of an edge sees the opposite weight."""
+    sweep = sweep_of(order)
     node = sweep.node_of_row
     weights = tuple(
         np.where(node[own] < node[near], side, -side).astype(np.int8)
         for own, near, side in zip(own_rows(sweep), sweep.neighbours, sweep.weights)
     )
-    return dataclasses.replace(sweep, weights=weights), sweep.to_rows(np.ones(size))
+    return dataclasses.replace(sweep, weights=weights)

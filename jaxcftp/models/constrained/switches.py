@@ -16,12 +16,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcftp.arguments import numbers, require
 from jaxcftp.errors import InvalidModel
+from jaxcftp.models.constrained.nodes import own_rows, start_values
 from jaxcftp.models.sweeps import Block, Sweep
 from jaxcftp.noise import Noise
 from jaxcftp.protocols import Ability, Chain, share
-from jaxcftp.trees import Table, is_traced, namespace, pytree
+from jaxcftp.trees import Table, is_traced, namespace, pytree, static
 
 OFF, OPEN, ON = np.uint8(0), np.uint8(2), np.uint8(3)
 
@@ -37,6 +37,7 @@ class SwitchChain(Chain):
 
     sweep: Sweep
     fugacity: Table  # By row. Padding rows have 0, so they are off for certain.
+    shape: tuple[int, ...] = static()  # Of a sample.
 
     unit = "sweep"
 
@@ -95,23 +96,19 @@ class SwitchChain(Chain):
         return ((bounds == OPEN) | (bounds == state)).all(axis=0)
 
     def output(self, state: Array, noise: Noise) -> Array:
-        return (state[self.sweep.row_of_node].T & 1).astype(np.int8)
+        return (state[self.sweep.row_of_node].T & 1).astype(np.int8).reshape(-1, *self.shape)
 
     def start(self) -> Any:
         return np.zeros(self.sweep.rows, np.uint8)
 
     def encode(self, sample: Any) -> Any:
-        sample, size = numbers("start_state", sample), len(self.sweep.row_of_node)
-        if sample.shape != (size,):
-            raise InvalidModel(f"start_state must look like a sample: {size} zeros and ones")
-        require("start_state", sample, (sample == 0) | (sample == 1), "0 or 1")
-        on = self.sweep.to_rows(sample == 1)
+        on = self.sweep.to_rows(start_values(sample, self.shape, 2) == 1)
         if not is_traced(on, self) and not self._legal(on[:, None])[0]:
             raise InvalidModel("start_state has probability 0; all zeros is always allowed")
         return on * ON
 
     def log_weight(self, samples: Array) -> Array:
-        on = self.sweep.to_rows(samples.T != 0)
+        on = self.sweep.to_rows(samples.reshape(len(samples), -1).T != 0)
         # The zeros of padding rows must not reach the logarithm, whose gradient would be NaN.
         terms = jnp.log(jnp.where(on, self.fugacity[:, None], 1))
         return jnp.where(self._legal(on), terms.sum(axis=0), -np.inf)
@@ -129,10 +126,3 @@ class SwitchChain(Chain):
     @property
     def height(self) -> int | None:
         return int((self.fugacity > 0).sum()) + 1 if self.monotone else None
-
-
-def own_rows(sweep: Sweep) -> list[np.ndarray]:
-    """For each band, the rows of its nodes, in a shape that broadcasts against its neighbours."""
-    ends = np.cumsum([near[:, 0].size for near in sweep.neighbours])
-    rows = np.split(np.arange(ends[-1]), ends[:-1])
-    return [own.reshape(len(near), 1, -1) for own, near in zip(rows, sweep.neighbours)]

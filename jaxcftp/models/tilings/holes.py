@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 
 from jaxcftp.limits import require_memory
-from jaxcftp.models.constrained.ideals import IdealChain, ordered_sweep
+from jaxcftp.models.constrained.ideals import IdealChain, ordered_sweep, relations
 from jaxcftp.models.tilings.flips import flip_chain
 from jaxcftp.models.tilings.surfaces import Reading, Surface, constraints, start_heights
 from jaxcftp.noise import Noise
@@ -43,7 +43,7 @@ class LayerChain(IdealChain):
 
     def encode(self, sample: Any) -> Any:
         rise = start_heights(self.reading, sample) - self.bottom
-        on = np.zeros(len(self.sweep.row_of_node))
+        on = np.zeros(self.shape)
         on[_ranges(self.first, rise)] = 1
         return super().encode(on)
 
@@ -76,8 +76,10 @@ def any_surface_chain(surface: Surface, reading: Reading) -> Chain:
     implied = np.maximum(room[head] - spare, 0) * (tail != head)
     lower = np.r_[below, _ranges(first[tail], implied)]
     upper = np.r_[below + 1, _ranges(first[head] + spare, implied)]
-    sweep = ordered_sweep(room.sum(), *np.unique([lower, upper], axis=1))
-    return LayerChain(*sweep, reading, bottom, first[group], (first + room)[group])
+    size = int(room.sum())
+    sweep = ordered_sweep(relations(size, *np.unique([lower, upper], axis=1)))
+    fugacity = sweep.to_rows(np.ones(size))
+    return LayerChain(sweep, fugacity, (size,), reading, bottom, first[group], (first + room)[group])
 
 
 def _ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:

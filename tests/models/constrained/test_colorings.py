@@ -43,7 +43,7 @@ def test_a_graph_with_no_edge_takes_one_colour():
         (lambda: models.colorings(KITE, 10**6), "at most"),
         (lambda: models.colorings(KITE, 6).law.encode([0, 1, 2, 2]), "two neighbours"),
         (lambda: models.colorings(KITE, 6).law.encode([0, 1, 2, 6]), "from 0 to 5"),
-        (lambda: models.colorings(KITE, 6).law.encode([0, 1]), "4 colours"),
+        (lambda: models.colorings(KITE, 6).law.encode([0, 1]), r"shape, \(4,\)"),
     ],
 )
 def test_bad_input_is_refused(build, message):

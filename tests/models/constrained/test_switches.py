@@ -96,8 +96,8 @@ def test_a_graph_with_no_edge():
         (lambda: models.hard_core(HOUSE, 1).law.encode([1, 1, 0, 0, 0, 0]), "probability 0"),
         (lambda: models.hard_core(LADDER, SOME_ZERO).law.encode(np.eye(6)[1]), "probability 0"),
         (lambda: models.order_ideals(POSET).law.encode(np.eye(7)[0]), "probability 0"),
-        (lambda: models.order_ideals(POSET).law.encode([2] * 7), "0 or 1"),
-        (lambda: models.order_ideals(POSET).law.encode([0]), "7 zeros and ones"),
+        (lambda: models.order_ideals(POSET).law.encode([2] * 7), "from 0 to 1"),
+        (lambda: models.order_ideals(POSET).law.encode([0]), r"shape, \(7,\)"),
     ],
 )
 def test_bad_input_is_refused(build, message):

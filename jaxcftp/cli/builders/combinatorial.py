@@ -1,0 +1,173 @@
+"""The options of the hard-core model, colourings, order ideals, tilings and sign matrices."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from jaxcftp import models
+from jaxcftp.cli import options
+from jaxcftp.cli.readers import Files
+from jaxcftp.limits import require_memory
+from jaxcftp.models.constrained.colorings import colorings_on
+from jaxcftp.models.constrained.hard_core import hard_core_on
+from jaxcftp.models.constrained.ideals import order_ideals_on
+from jaxcftp.models.constrained.nodes import Grid
+from jaxcftp.models.graphs import Graph, as_graph, grid_graph
+from jaxcftp.models.ising.factories import grid_shape
+from jaxcftp.models.tilings.dominoes import aztec_diamond
+from jaxcftp.protocols import Model
+
+Sides = Annotated[str | None, typer.Option(help="The sides of a grid, such as 64x64.")]
+GraphFile = Annotated[Path | None, typer.Option(help="A file with the graph's matrix or edges.")]
+Periodic = Annotated[
+    bool, typer.Option("--periodic/--open", help="With --grid: whether the sides wrap round.")
+]
+
+
+def hard_core(
+    files: Files,
+    grid: Sides = None,
+    graph: GraphFile = None,
+    fugacity: Annotated[
+        str, typer.Option(help="One number, or a file with one number for each node.")
+    ] = "1",
+    periodic: Periodic = True,
+) -> Model:
+    """Independent sets, on a grid or on any graph.
+
+    \b
+    Example:
+      jaxcftp sample hard-core --grid 64x64 --fugacity 2 --plot s.png
+    """
+    edges, shape = _graph(files, grid, graph, periodic)
+    if shape and files.number(fugacity) is None:
+        return hard_core_on(edges, files.table(Path(fugacity), shape).ravel(), shape)
+    return hard_core_on(edges, files.number_or_vector(fugacity, edges.size), shape)
+
+
+def colorings(
+    files: Files,
+    q: Annotated[int, typer.Option(help="The number of colours. A square grid needs about 9.")],
+    grid: Sides = None,
+    graph: GraphFile = None,
+    periodic: Periodic = True,
+) -> Model:
+    """Uniform proper colourings, of a grid or of any graph.
+
+    \b
+    Example:
+      jaxcftp sample colorings --grid 32x32 --q 10 --plot s.png
+    """
+    edges, shape = _graph(files, grid, graph, periodic)
+    return colorings_on(edges, q, shape)
+
+
+def order_ideals(
+    files: Files,
+    grid: Annotated[
+        str | None, typer.Option(help="The lengths of chains to multiply, such as 20x30.")
+    ] = None,
+    dag: Annotated[
+        Path | None, typer.Option(help="A file with a matrix or edges, from lower to higher nodes.")
+    ] = None,
+) -> Model:
+    """Uniform order ideals of a partial order.
+
+    \b
+    Example:
+      jaxcftp sample order-ideals --dag tasks.csv -n 1000 --out s.csv
+    """
+    _require_one({"--grid 20x30": grid, "--dag FILE": dag})
+    if dag:
+        return models.order_ideals(files.matrix(dag))
+    shape = _shape(grid)
+    return order_ideals_on(grid_graph(shape, periodic=False), shape)
+
+
+def lozenge_tilings(
+    sides: Annotated[str, typer.Option(help="The hexagon's three sides, such as 30x30x30.")],
+) -> Model:
+    """Uniform lozenge tilings of a hexagon, as plane partitions.
+
+    \b
+    Example:
+      jaxcftp sample lozenge-tilings --sides 30x30x30 --plot s.png
+    """
+    lengths = options.sides("--sides", sides)
+    if len(lengths) != 3:
+        raise ValueError(f"--sides takes three numbers, such as 30x30x30; got {sides!r}")
+    return models.lozenge_tilings(*lengths)
+
+
+def domino_tilings(
+    files: Files,
+    aztec: Annotated[int | None, typer.Option(help="The order of an Aztec diamond.")] = None,
+    grid: Annotated[str | None, typer.Option(help="The sides of a rectangle, such as 8x8.")] = None,
+    mask: Annotated[
+        Path | None, typer.Option(help="A file with 1 or # for each cell, and 0 or . elsewhere.")
+    ] = None,
+) -> Model:
+    """Uniform domino tilings of any region.
+
+    A sample gives each cell's partner: 0 up, 1 right, 2 down, 3 left, and -1 outside.
+
+    \b
+    Example:
+      jaxcftp sample domino-tilings --aztec 40 --plot s.png
+    """
+    _require_one({"--aztec 40": aztec, "--grid 8x8": grid, "--mask FILE": mask})
+    if mask:
+        return models.domino_tilings(files.mask(mask))
+    if aztec is not None:
+        return models.domino_tilings(aztec_diamond(aztec))
+    shape = _shape(grid)
+    if len(shape) != 2:
+        raise ValueError(f"--grid takes two sides here, such as 8x8; got {grid!r}")
+    return models.domino_tilings(np.ones(shape, bool))
+
+
+def alternating_sign_matrices(
+    order: Annotated[int, typer.Option(help="The number of rows and of columns.", min=1)],
+) -> Model:
+    """Uniform alternating sign matrices.
+
+    \b
+    Example:
+      jaxcftp sample alternating-sign-matrices --order 30 -n 256 --out s.npz --plot s.png
+    """
+    return models.alternating_sign_matrices(order)
+
+
+def _require_one(given: dict[str, Any]) -> None:
+    if sum(value is not None for value in given.values()) != 1:
+        raise ValueError(f"give exactly one of {' or '.join(given)}")
+
+
+def _shape(grid: str | None) -> tuple[int, ...]:
+    shape = grid_shape(options.sides("--grid", str(grid)))
+    sites = math.prod(shape)
+    require_memory(900 * sites, f"a grid of {sites:,} sites", "use a smaller grid")
+    return shape
+
+
+def _graph(files: Files, grid: str | None, graph: Path | None, periodic: bool) -> tuple[Graph, Grid]:
+    _require_one({"--grid 64x64": grid, "--graph FILE": graph})
+    if graph is None:
+        shape = _shape(grid)
+        return grid_graph(shape, periodic), shape
+    if not periodic:
+        raise ValueError("--open describes a grid; drop it with --graph")
+    return as_graph("graph", files.graph(graph)), None
+
+
+BUILDERS = {
+    "hard-core": hard_core,
+    "colorings": colorings,
+    "order-ideals": order_ideals,
+    "lozenge-tilings": lozenge_tilings,
+    "domino-tilings": domino_tilings,
+    "alternating-sign-matrices": alternating_sign_matrices,
+}
