@@ -1,4 +1,4 @@
-"""The gallery: a hexagon and an Aztec diamond with their arctic circles, critical Ising and Potts."""
+"""The gallery: a hexagon and an Aztec diamond with their arctic circles; Ising and Potts."""
 
 import io
 from pathlib import Path

@@ -153,7 +153,9 @@ def _shape(grid: str | None) -> tuple[int, ...]:
     return shape
 
 
-def _graph(files: Files, grid: str | None, graph: Path | None, periodic: bool) -> tuple[Graph, Grid]:
+def _graph(
+    files: Files, grid: str | None, graph: Path | None, periodic: bool
+) -> tuple[Graph, Grid]:
     _require_one({"--grid 64x64": grid, "--graph FILE": graph})
     if graph is None:
         shape = _shape(grid)

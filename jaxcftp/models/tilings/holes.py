@@ -79,7 +79,9 @@ def any_surface_chain(surface: Surface, reading: Reading) -> Chain:
     size = int(room.sum())
     sweep = ordered_sweep(relations(size, *np.unique([lower, upper], axis=1)))
     fugacity = sweep.to_rows(np.ones(size))
-    return LayerChain(sweep, fugacity, (size,), reading, bottom, first[group], (first + room)[group])
+    return LayerChain(
+        sweep, fugacity, (size,), reading, bottom, first[group], (first + room)[group]
+    )
 
 
 def _ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:

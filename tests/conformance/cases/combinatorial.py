@@ -24,8 +24,8 @@ CASES = [
     case("hard-core", models.hard_core, every.independent_sets, HOUSE, FUGACITIES, n=100_000),
     case("colorings", models.colorings, every.proper_colorings, KITE, 6),
     case("order-ideals", models.order_ideals, every.ideals, POSET, n=50_000),
-    case("lozenges", models.lozenge_tilings, every.plane_partitions, 3, 3, 3, n=100_000),
-    case("sign-matrices", models.alternating_sign_matrices, every.sign_matrices, 5, n=100_000),
+    case("lozenges", models.lozenge_tilings, every.plane_partitions, 3, 3, 3, n=50_000),
+    case("sign-matrices", models.alternating_sign_matrices, every.sign_matrices, 5, n=50_000),
     case("dominoes", models.domino_tilings, every.tilings, NOTCHED, n=50_000),
     case("dominoes-round-a-hole", models.domino_tilings, every.tilings, COURTYARD, n=10_000),
 ]

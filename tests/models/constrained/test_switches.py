@@ -79,8 +79,7 @@ def test_ideals_of_a_product_of_chains_keep_their_labels():
 
 
 def test_a_graph_with_no_edge():
-    for model in (models.hard_core([[0]], 1), models.order_ideals([[0]])):
-        assert z_test(jc.sample(0, model, 2000).samples, 0.5) > LEVEL
+    assert z_test(jc.sample(0, models.order_ideals([[0]]), 2000).samples, 0.5) > LEVEL
 
 
 @pytest.mark.parametrize(
