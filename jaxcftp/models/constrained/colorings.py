@@ -85,7 +85,7 @@ class ColoringChain(Chain):
         def make_room(lists: Array, j: Array) -> tuple[Array, None]:
             return lists + ((place > j) & (lists >= lists[:, j, None])), None
 
-        return lax.scan(make_room, ranks, place[:-1, 0], reverse=True)[0]
+        return lax.scan(make_room, ranks, jnp.asarray(place[:-1, 0]), reverse=True)[0]
 
     def step(self, state: Array, move: Array) -> Array:
         def update(state: Array, block: Block) -> Array:

@@ -97,7 +97,7 @@ def ordered_sweep(order: Graph) -> Sweep:
     """The sweep of an `IdealChain`, where each end of an edge sees the opposite weight."""
     sweep = sweep_of(order)
     node = sweep.node_of_row
-    weights = tuple(
+    weights: Any = tuple(
         np.where(node[own] < node[near], side, -side).astype(np.int8)
         for own, near, side in zip(own_rows(sweep), sweep.neighbours, sweep.weights)
     )

@@ -45,7 +45,7 @@ class Cubes(Reading):
             over = jnp.take_along_axis(heights, self.site(i - k, j - k), axis=0, mode="clip")
             return pile + more * ((k < self.c) & (over > jnp.minimum(np.minimum(i, j), k))), None
 
-        powers = 1 << np.arange(self.c.bit_length(), dtype=np.int32)[::-1]
+        powers = 1 << jnp.arange(self.c.bit_length(), dtype=np.int32)[::-1]
         piles, _ = lax.scan(bisect, jnp.zeros((len(i), heights.shape[1]), np.int32), powers)
         return piles.T.reshape(-1, self.a, self.b).astype(np.int16)
 
