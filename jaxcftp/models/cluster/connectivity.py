@@ -27,6 +27,7 @@ OPEN, DEPENDS, ASK = np.uint8(1), np.uint8(2), np.uint8(4)
 # An edge's bits in a pair of bounds. A single state has only the first.
 LOW, HIGH = np.uint8(1), np.uint8(2)
 
+_UNROLL = 4
 _ZERO, _NEVER = np.uint32(0), np.uint32(2**32 - 1)
 
 
@@ -117,10 +118,15 @@ def _insert(forest: _Forest, a: Array, b: Array, until: Array, now: Array) -> tu
 def _listed(marks: Array) -> tuple[Array, Array]:
     """The edges with a nonzero mark, and their number. Loops over them mispredict less."""
 
-    def note(edge: Array, loop: tuple[Array, Array]) -> tuple[Array, Array]:
-        return put(loop[0], loop[1], edge), loop[1] + (get(marks, edge) != 0)
+    marks = jnp.pad(marks != 0, (0, -len(marks) % _UNROLL))
 
-    return _count(len(marks), note, (jnp.zeros(len(marks), np.uint32), _ZERO))
+    def note(turn: Array, loop: tuple[Array, Array]) -> tuple[Array, Array]:
+        edges, count = loop
+        for edge in (_UNROLL * turn + np.uint32(k) for k in range(_UNROLL)):
+            edges, count = put(edges, count, edge), count + get(marks, edge)
+        return edges, count
+
+    return _count(len(marks) // _UNROLL, note, (jnp.zeros(len(marks), np.uint32), _ZERO))
 
 
 def _count(stop: Array | int, body: Callable[[Array, Tree], Tree], carry: Tree) -> Tree:
