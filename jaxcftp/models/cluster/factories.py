@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxcftp.arguments import finite, recorded, require, scalar, whole
 from jaxcftp.errors import InvalidModel
+from jaxcftp.limits import require_memory
 from jaxcftp.models.cluster.laws import Potts, RandomCluster
 from jaxcftp.models.cluster.network import network_of
 from jaxcftp.models.graphs import Graph, as_graph, cell
@@ -72,11 +73,13 @@ def random_cluster_on(graph: Graph, p: Any, q: Any, grid: tuple[int, ...] | None
     if p.ndim > 1 or not p.size:
         raise InvalidModel(f"p must be a number or a list of numbers, but it has shape {p.shape}")
     require("p", p, (p >= 0) & (p <= 1), "a probability, from 0 to 1")
-    require("q", q, (q >= 1e-300) & (q <= 1e300), "above 0, from 1e-300 to 1e300")
+    if not is_traced(q):
+        require("q", q, 1e-300 <= q <= 1e300, "above 0: from 1e-300 to 1e300")
     if p.ndim:
         require("q", q, q >= 1, "at least 1 for a list of p to give nested samples; give one p")
     if not len(graph.first):
         raise InvalidModel("graph has no edges, and a sample has one entry an edge; add some")
+    require_memory(64 * p.size * len(graph.first), f"{p.size:,} values of p", "give fewer")
     weights, xp = _weights(graph), namespace(p, graph.weights)
     with np.errstate(divide="ignore", over="ignore"):
         rates = xp.where(weights == 0, 0, -xp.log1p(-p).reshape(-1, 1) * weights)

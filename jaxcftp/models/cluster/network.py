@@ -6,8 +6,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxcftp.errors import InvalidModel
 from jaxcftp.models.cluster import connectivity
 from jaxcftp.trees import Table, pytree
+
+# Two forests' nodes, and the times of a sweep, must be valid 32-bit indices.
+_MOST = 2**30 - 1
 
 
 @pytree
@@ -48,6 +52,11 @@ class Network:
 
     def _copies(self, like: Array) -> tuple[int, Array, Array]:
         copies, size = math.prod(like.shape[:-1]), len(self.rank)
+        if copies * max(size, self.edges) > _MOST:
+            raise InvalidModel(
+                f"cluster updates take at most {_MOST:,} edges or nodes at once, over all the "
+                "values of p; use a smaller graph, or fewer values"
+            )
         offsets = size * jnp.arange(copies, dtype=np.uint32)[:, None]
         return copies * size, (offsets + self.first).ravel(), (offsets + self.second).ravel()
 

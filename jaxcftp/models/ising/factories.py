@@ -209,4 +209,5 @@ def _values(values: Any) -> np.ndarray:
 
 def _require_moderate(strength: Any) -> None:
     wanted = "below 1e300, or sums overflow; scale the parameters down"
-    require("beta times the couplings and the field", strength, strength < 1e300, wanted)
+    if not is_traced(strength):
+        require("beta times the couplings and the field", strength, strength < 1e300, wanted)

@@ -1,0 +1,82 @@
+"""The options of the random-cluster and Potts models."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from jaxcftp.cli import options
+from jaxcftp.cli.readers import Files
+from jaxcftp.models.cluster.factories import potts_on, random_cluster_on
+from jaxcftp.models.graphs import Graph, as_graph
+from jaxcftp.models.ising.factories import grid_shape, weighted_grid
+from jaxcftp.protocols import Model
+
+Grid = Annotated[str | None, typer.Option(help="The sides of a grid, such as 64x64.")]
+GraphFile = Annotated[
+    Path | None,
+    typer.Option(help="A file with a matrix or an edge list. A weight w counts as w edges."),
+]
+Periodic = Annotated[
+    bool, typer.Option("--periodic/--open", help="With --grid: whether the sides wrap round.")
+]
+
+
+def random_cluster(
+    files: Files,
+    p: Annotated[
+        str,
+        typer.Option(help="The edge parameter. A list such as 0.4,0.5,0.6 gives nested samples."),
+    ],
+    q: Annotated[float, typer.Option(help="The weight of a cluster: any number above 0.")],
+    grid: Grid = None,
+    graph: GraphFile = None,
+    periodic: Periodic = True,
+) -> Model:
+    """The random-cluster model: one bit for each edge.
+
+    \b
+    Examples:
+      jaxcftp sample random-cluster --grid 64x64 --p 0.586 --q 2 --plot bonds.png
+      jaxcftp sample random-cluster --graph edges.csv --p 0.2,0.4,0.6 --q 1.5 -n 100 --out s.npz
+    """
+    try:
+        levels = [float(part) for part in p.split(",")]
+    except ValueError:
+        raise ValueError(f"--p takes a number, or a list such as 0.4,0.5; got {p!r}") from None
+    edges, shape = _graph(files, grid, graph, periodic)
+    return random_cluster_on(edges, levels if len(levels) > 1 else levels[0], q, shape)
+
+
+def potts(
+    files: Files,
+    q: Annotated[int, typer.Option(help="The number of colours.")],
+    beta: Annotated[float, typer.Option(help="The inverse temperature, at least 0.")],
+    grid: Grid = None,
+    graph: GraphFile = None,
+    periodic: Periodic = True,
+) -> Model:
+    """The ferromagnetic Potts model, on a grid or on any graph.
+
+    \b
+    Example:
+      jaxcftp sample potts --grid 64x64 --q 3 --beta 1 -n 10 --out s.npz --plot s.png
+    """
+    edges, shape = _graph(files, grid, graph, periodic)
+    return potts_on(edges, q, beta, shape)
+
+
+def _graph(
+    files: Files, grid: str | None, path: Path | None, periodic: bool
+) -> tuple[Graph, tuple[int, ...] | None]:
+    if grid is not None and path is None:
+        shape = grid_shape(options.sides("--grid", grid))
+        return weighted_grid(shape, periodic), shape
+    if grid is not None or path is None:
+        raise ValueError("give either --grid, such as --grid 64x64, or --graph FILE")
+    if not periodic:
+        raise ValueError("--open describes a grid; drop it with --graph")
+    return as_graph("graph", files.graph(path)), None
+
+
+BUILDERS = {"potts": potts, "random-cluster": random_cluster}
