@@ -52,7 +52,7 @@ class Result:
         `.npz` holds everything, and `jaxcftp.load` reads it back. `.npy` and `.csv` hold only the
         samples.
         """
-        rows = jax.tree.map(np.asarray, (self.samples, self.steps))
+        rows: tuple[Tree, np.ndarray] = jax.tree.map(np.asarray, (self.samples, self.steps))
         if any(len(array) != len(self) for array in jax.tree.leaves(rows)):
             raise ValueError("samples and steps must have the same number of rows")
         contents = archive.Contents(*rows, self.labels, self.provenance)

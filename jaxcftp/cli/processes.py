@@ -6,6 +6,7 @@ a cluster stays off, because it probes the network.
 
 import os
 import re
+import socket
 
 import jax
 
@@ -30,6 +31,8 @@ def join(
             f"--process-id counts from 0 and must be below --processes, which is {processes}; "
             f"got {process_id}"
         )
+    if process_id == 0:
+        _check_free(bind or coordinator)
     from jax.extend.backend import clear_backends
 
     clear_backends()  # Building the model may have started JAX as a lone process.
@@ -52,6 +55,19 @@ def _check_address(option: str, address: str) -> None:
     match = re.fullmatch(r"[^\s/]+:([0-9]+)", address)
     if not match or not 0 < int(match[1]) < 2**16:
         raise ValueError(f"{option} takes HOST:PORT, such as node1:29500; got {address!r}")
+
+
+def _check_free(address: str) -> None:
+    """JAX's coordinator would crash the process, with no message that a user could act on."""
+    host, _, port = address.rpartition(":")
+    try:
+        family, *_, where = socket.getaddrinfo(host.strip("[]"), port, type=socket.SOCK_STREAM)[0]
+        socket.create_server(where, family=family).close()
+    except OSError as cause:
+        raise ValueError(
+            f"process 0 cannot listen on {address} ({cause.strerror}); choose a free port, and "
+            "the name of the machine that runs process 0, or give --bind"
+        ) from None
 
 
 def _or_from_slurm(option: str, value: int | None, variable: str) -> int:

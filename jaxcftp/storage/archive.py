@@ -90,7 +90,7 @@ def write(
             with member(name) as small:
                 np.save(small, value)
         waiting = [
-            stack.enter_context(tempfile.SpooledTemporaryFile(_CHUNK_BYTES, dir=folder))
+            stack.enter_context(tempfile.SpooledTemporaryFile(_CHUNK_BYTES, dir=str(folder)))
             for _ in names[1:]
         ]
         with member(names[0]) as first:

@@ -49,8 +49,6 @@ def test_a_host_callback_would_be_caught():
         return jax.pure_callback(np.abs, x, jnp.minimum(x, 0), vmap_method="expand_dims")
 
     # With no GPU, JAX already fails to bind the callback to one.
-    refusal = pytest.raises(
-        (NotImplementedError, ValueError), match=r"callbacks|platform cuda"
-    )
+    refusal = pytest.raises((NotImplementedError, ValueError), match=r"callbacks|platform cuda")
     with float64(), refusal:
         lower_for_cuda(jc.CFTP(), jc.monotone_chain(update, 0, 1).law)

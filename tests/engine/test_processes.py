@@ -157,3 +157,11 @@ def test_slurm_is_read_from_the_environment_and_only_when_asked(no_joining, monk
 def test_bad_options_are_refused_before_joining(options, message, no_joining, capsys):
     assert command([*GRID_OPTIONS, *options.split()]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_a_port_in_use_is_refused(no_joining, capsys):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        address = f"127.0.0.1:{taken.getsockname()[1]}"
+        options = f"--coordinator {address} --bind {address} --processes 2 --process-id 0"
+        assert command([*GRID_OPTIONS, *options.split()]) == 2
+    assert "choose a free port" in capsys.readouterr().err
