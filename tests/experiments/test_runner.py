@@ -2,6 +2,8 @@ import pytest
 
 from experiments import __main__ as runner
 
+pytestmark = pytest.mark.xdist_group("experiments")
+
 
 @pytest.mark.parametrize("name", runner.discover())
 def test_an_experiment_runs_at_small_size(name, tmp_path):
