@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcftp.arguments import finite, numbers
+from jaxcftp.arguments import numbers, require
 from jaxcftp.errors import InvalidModel
 from jaxcftp.models.names import (
     Labels,
@@ -156,12 +156,17 @@ def per_node(name: str, value: Any, size: int, labels: Labels) -> Any:
             f"{name} has shape {values.shape}, but the model has {size} nodes; "
             "give one number, or one for each node"
         )
-    if labels and values.ndim and not is_traced(values) and not np.isfinite(values).all():
-        at = int(np.argmin(np.isfinite(values)))
-        raise InvalidModel(
-            f"{name}[{labels[at]!r}] is {values.flat[at]}, but it must be a finite number"
-        )
-    return namespace(values).broadcast_to(finite(name, values).reshape(-1), (size,))
+    values = values.reshape(-1) if values.ndim else values
+    require_nodes(name, values, abs(values) < np.inf, "a finite number", labels)
+    return namespace(values).broadcast_to(values, (size,))
+
+
+def require_nodes(name: str, values: Any, good: Any, wanted: str, labels: Labels) -> None:
+    """As `require`, for one value a node: the message has the node's name, if it has one."""
+    if labels and np.ndim(good) == 1 and not is_traced(good) and not np.all(good):
+        at = int(np.argmin(good))
+        raise InvalidModel(f"{name}[{labels[at]!r}] is {values[at]}, but it must be {wanted}")
+    require(name, values, good, wanted)
 
 
 def asymmetry(matrix: Any) -> tuple[int, int] | None:

@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Annotated
 
-import numpy as np
 import typer
 
 from jaxcftp import models
 from jaxcftp.cli import options
 from jaxcftp.cli.readers import Files
+from jaxcftp.models.ising.factories import grid_shape
 from jaxcftp.protocols import Model
 
 
@@ -33,7 +33,7 @@ def ising(
     periodic: Annotated[
         bool, typer.Option("--periodic/--open", help="With --grid: whether the sides wrap round.")
     ] = True,
-    update: Annotated[str, typer.Option(help="auto, sweep, random_site or cluster.")] = "auto",
+    update: Annotated[str, typer.Option(help="auto, sweep, random-site or cluster.")] = "auto",
 ) -> Model:
     """The Ising model, on a grid or on any graph.
 
@@ -44,7 +44,7 @@ def ising(
     """
     if (grid is None) == (couplings is None):
         raise ValueError("give either --grid, such as --grid 64x64, or --couplings FILE")
-    pair = _pair(values)
+    pair, update = _pair(values), update.replace("-", "_")
     if couplings:
         if coupling != 1 or not periodic:
             raise ValueError("--coupling and --open describe a grid; drop them with --couplings")
@@ -55,19 +55,11 @@ def ising(
         raise ValueError("--grid needs --beta, the inverse temperature, such as --beta 0.4")
     if pair != (-1, 1):
         raise ValueError("a grid's spins are -1 and +1; --values needs --couplings")
-    shape = options.sides("--grid", str(grid))
-    fields = _on_grid(files, field, shape)
+    shape, number = grid_shape(options.sides("--grid", str(grid))), files.number(field)
+    fields = files.table(Path(field), shape) if number is None else number
     return models.ising_grid(
         shape, beta, coupling=coupling, field=fields, periodic=periodic, update=update
     )
-
-
-def _on_grid(files: Files, field: str, shape: tuple[int, ...]) -> float | np.ndarray:
-    if (number := files.number(field)) is not None:
-        return number
-    if len(shape) == 1:
-        return files.vector(Path(field), shape[0]).values
-    return files.table(Path(field), shape)
 
 
 def _pair(text: str) -> tuple[float, float]:

@@ -18,7 +18,7 @@ import typer
 from jaxcftp.cli.readers import arrays, delimited, edges, formats, grids, matrices, vectors
 from jaxcftp.cli.readers.numerals import is_number
 from jaxcftp.cli.readers.sheet import Ambiguous, Sheet
-from jaxcftp.models.graphs import Labelled
+from jaxcftp.models.graphs import Labelled, per_node
 
 T = TypeVar("T")
 
@@ -95,6 +95,8 @@ class Files:
 
     def table(self, path: Path, shape: tuple[int, ...] | None = None) -> np.ndarray:
         """A rectangle of numbers, such as a field on a grid. It must have `shape`, if given."""
+        if shape is not None and len(shape) == 1:
+            return per_node(str(path), self.vector(path, shape[0]), shape[0], None)
         content = formats.load(path, self.encoding)
         if not isinstance(content, str | Sheet):
             values = arrays.dense(str(path), content)

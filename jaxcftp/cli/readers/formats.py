@@ -3,9 +3,11 @@
 import contextlib
 import gzip
 import io
+import itertools
+import os
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +17,7 @@ from jaxcftp.cli.readers.decoding import decode
 
 def load(path: Path, encoding: str | None) -> Any:
     """Text, a workbook's `Sheet`, or an array of finite numbers."""
-    source, sheet = str(path), None
-    if not path.exists() and (named := re.fullmatch(r"(.+\.xls[xm]):(.+)", source, re.I)):
-        path, sheet = Path(named[1]), named[2]
+    source, (path, sheet) = str(path), _with_sheet(path)
     if path.is_dir():
         raise ValueError(f"{source} is a directory; name a file in it")
     data = path.read_bytes()
@@ -45,6 +45,19 @@ def load(path: Path, encoding: str | None) -> Any:
         # Its line of sizes would pass for an edge.
         raise ValueError(f"{source} lacks its first line, %%MatrixMarket ...; save it again")
     return text
+
+
+def refuse_overwriting(inputs: Iterable[object], outputs: Iterable[Path | None]) -> None:
+    """Refuse an output that is one of the files that a model's options name."""
+    names = (_with_sheet(Path(name))[0] for name in inputs if isinstance(name, str | Path))
+    for name, output in itertools.product(filter(os.path.isfile, names), filter(None, outputs)):
+        if output.exists() and output.samefile(name):
+            raise ValueError(f"{output} is an input, and would be overwritten; choose another name")
+
+
+def _with_sheet(path: Path) -> tuple[Path, str | None]:
+    named = re.fullmatch(r"(.+\.xls[xm]):(.+)", str(path), re.I)
+    return (Path(named[1]), named[2]) if named and not path.exists() else (path, None)
 
 
 @contextlib.contextmanager
