@@ -52,10 +52,8 @@ class BondLaw(Law):
         together = -xp.expm1(-rates)
         total = together + self.q * xp.exp(-rates)
         apart = together / total
-        forced = None
-        if Ability.REVERSAL in needs:
-            ratios = xp.stack([total / self.q, total])
-            forced = xp.minimum(ratios, 1) / xp.maximum(ratios, 1)
+        ratios = xp.stack([total / self.q, total])
+        forced = xp.minimum(ratios, 1) / xp.maximum(ratios, 1)
         least, most = xp.minimum(together, apart), xp.maximum(together, apart)
         return BondChain(self, least, most, forced, xp.asarray(self.q >= 1))
 

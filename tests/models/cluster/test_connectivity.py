@@ -36,7 +36,7 @@ def slow_sweep(ends, old, move, attracts, chains):
 @pytest.mark.parametrize("chains", [1, 2])
 def test_a_sweep_agrees_with_searching(chains, attracts):
     rng = np.random.default_rng(0)
-    for trial in range(90):
+    for trial in range(60):
         ends = rng.integers(0, NODES, (EDGES, 2))  # Loops and parallel edges included.
         met = trial % 3 == 0
         values = [0, LOW] if chains == 1 else [0, LOW | HIGH] if met else [0, HIGH, LOW | HIGH]

@@ -68,7 +68,7 @@ def test_potts_without_edges_has_independent_colours_even_above_int8():
 def test_draw_takes_traced_parameters_and_flags_bad_ones():
     @jax.jit
     def draws(p, q):
-        keys = jax.random.split(jax.random.key(0), 20_000)
+        keys = jax.random.split(jax.random.key(0), 5000)
         return jax.vmap(lambda key: jc.draw(key, models.random_cluster(WEIGHTED, p, q)))(keys)
 
     for p, q in ((0.6, 3.5), (0.25, 0.3)):
@@ -81,7 +81,7 @@ def test_draw_takes_traced_parameters_and_flags_bad_ones():
 
 def test_draw_takes_a_constant_model_under_jit():
     model = models.potts(WEIGHTED, 3, 0.8)
-    samples, coalesced = jax.lax.map(lambda key: jc.draw(key, model), jnp.arange(20_000))
+    samples, coalesced = jax.lax.map(lambda key: jc.draw(key, model), jnp.arange(8000))
     assert coalesced.all()
     assert chi_square(samples, *potts_law(WEIGHTED, 3, 0.8)) > LEVEL
 

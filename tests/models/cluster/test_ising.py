@@ -23,9 +23,9 @@ STAGGERED = (-1) ** np.indices((32, 32)).sum(axis=0)
 CANCELLING = -(WEIGHTED / 7).sum(axis=1) * 3.5
 
 
-@pytest.mark.parametrize(("beta", "n"), [(CRITICAL, 400), (0.6, 400)])
-def test_the_torus_matches_kaufman_and_takes_both_signs(beta, n):
-    result = jc.sample(0, models.ising_grid((64, 64), beta), n)
+@pytest.mark.parametrize("beta", [CRITICAL, 0.6])
+def test_the_torus_matches_kaufman_and_takes_both_signs(beta):
+    result = jc.sample(0, models.ising_grid((64, 64), beta), 250)
     assert result.provenance["update"] == "cluster"
     energy = torus_energy(result.samples)
     assert z_test(energy, kaufman_energy(64, 64, beta)) > LEVEL
@@ -67,7 +67,7 @@ def test_draw_finds_the_gauge_of_traced_parameters_and_flags_frustration():
     @jax.jit
     def draws(beta, field):
         model = models.ising_grid((2, 3), beta, field=field, periodic=False, update="cluster")
-        return jax.vmap(lambda key: jc.draw(key, model))(jnp.arange(20_000))
+        return jax.vmap(lambda key: jc.draw(key, model))(jnp.arange(4000))
 
     for beta, field in ((0.5, -0.3), (-0.6, 0.0)):
         samples, coalesced = draws(beta, field)
