@@ -30,7 +30,7 @@ def potts(result: Result, ax: Axes) -> None:
         what = "a slice of " * (image.ndim > 2) + _first(result)
         image = image[(0,) * (image.ndim - 2)]
     else:
-        image, what = samples[:64].reshape(-1, samples[0].size), "one exact sample a row"
+        image, what = samples[:32].reshape(-1, samples[0].size), "one exact sample a row"
         ax.set(xlabel="node")
     palette, top = (colormaps["tab10"], 10) if q <= 10 else (colormaps["turbo"], q)
     aspect: Any = "equal" if max(image.shape) <= 8 * min(image.shape) else "auto"
