@@ -27,7 +27,8 @@ def intervals(result: Result, ax: Axes) -> None:
         turn = 90 if sum(map(len, names)) > 50 else 0
         ax.set_xticks(nodes, names, rotation=turn, parse_math=False)
     ax.set(xlabel="node", ylabel="value")
-    ax.legend(loc="best" if few else "upper right")
+    ax.margins(y=0.15)
+    ax.legend(loc="upper center", ncols=3)
 
 
 def atom(result: Result, ax: Axes) -> None:

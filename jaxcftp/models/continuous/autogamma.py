@@ -21,7 +21,8 @@ from jaxcftp.couplers import layers
 from jaxcftp.couplers.maps import Scale
 from jaxcftp.couplers.monotone import log2, product
 from jaxcftp.errors import InvalidModel
-from jaxcftp.models.continuous.boxes import Box, BoxChain, of_block, require_edges
+from jaxcftp.models.continuous.boxes import Box, BoxChain, of_block
+from jaxcftp.models.continuous.checks import require_edges, require_positive
 from jaxcftp.models.graphs import as_graph, per_node
 from jaxcftp.models.sweeps import Block, sweep_of
 from jaxcftp.noise import Noise
@@ -128,18 +129,13 @@ def autogamma(shape: Any, rate: Any, interaction: Any) -> Model:
         (10, 2)
     """
     graph = as_graph("interaction", interaction)
-    require_edges(
-        "interaction",
-        graph,
-        graph.weights >= 0,
-        "at least 0; with a negative interaction the density has no finite integral",
-    )
+    require_edges("interaction", graph, "with a negative one the density has no finite integral")
     shape, rate = (
         per_node(name, value, graph.size, graph.labels)
         for name, value in (("shape", shape), ("rate", rate))
     )
-    for name, values in (("shape", shape), ("rate", rate)):
-        require(name, values, (values >= 1e-100) & (values <= 1e100), "positive: 1e-100 to 1e100")
+    require_positive("shape", shape)
+    require_positive("rate", rate)
     if is_traced(shape, rate, graph.weights):
         valid = (shape > 0).all() & (rate > 0).all() & (graph.weights >= 0).all()
         rate = jnp.where(valid, rate, np.nan)

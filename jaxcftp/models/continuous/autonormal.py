@@ -19,11 +19,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcftp.arguments import recorded, require
+from jaxcftp.arguments import recorded
 from jaxcftp.couplers import layers, variates
 from jaxcftp.couplers.monotone import product
 from jaxcftp.models.continuous.anchors import Anchors, anchors_of
-from jaxcftp.models.continuous.boxes import Box, BoxChain, of_block, require_edges
+from jaxcftp.models.continuous.boxes import Box, BoxChain, of_block
+from jaxcftp.models.continuous.checks import require_edges, require_positive
 from jaxcftp.models.graphs import Graph, as_graph, per_node
 from jaxcftp.models.sweeps import Block, sweep_of
 from jaxcftp.noise import Noise
@@ -199,11 +200,8 @@ def autonormal(springs: Any, *, mass: Any = 0) -> Model:
 
 def field_chain(graph: Graph, mass: Any, shape: tuple[int, ...]) -> Autonormal:
     """The chain for one mass a node. Its samples have the given shape."""
-    require(
-        "mass", mass, (mass == 0) | ((mass >= 1e-100) & (mass <= 1e100)), "0, or 1e-100 to 1e100"
-    )
-    size = abs(graph.weights)
-    require_edges("springs", graph, (size >= 1e-100) & (size <= 1e100), "1e-100 to 1e100 in size")
+    require_positive("mass", mass, or_zero=True)
+    require_edges("springs", graph)
     xp = namespace(graph.weights, mass)
     if is_traced(mass):
         mass = jnp.where(mass >= 0, mass, np.nan)

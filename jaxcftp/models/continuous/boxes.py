@@ -1,19 +1,17 @@
 """What the real-valued sweeps share: their bounds are an interval for each node."""
 
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcftp.errors import InvalidModel
-from jaxcftp.models.graphs import Graph, cell
 from jaxcftp.models.sweeps import Block, Sweep
 from jaxcftp.noise import Noise
 from jaxcftp.numerics import real
 from jaxcftp.protocols import Chain, share
-from jaxcftp.trees import is_traced, pytree
+from jaxcftp.trees import pytree
 
 T = TypeVar("T")
 
@@ -53,10 +51,3 @@ class BoxChain(Chain):
 def of_block(maps: T, block: Block) -> T:
     """A block's part of one map for each row. A scalar leaf is shared by all the rows."""
     return jax.tree.map(lambda x: block.read(x) if x.ndim else x, maps)
-
-
-def require_edges(name: str, graph: Graph, good: Any, wanted: str) -> None:
-    if not is_traced(good) and not good.all():
-        at = np.argmin(good)
-        entry = cell(name, graph.first[at], graph.second[at], graph.labels)
-        raise InvalidModel(f"{entry} is {graph.weights[at]}, but it must be {wanted}")

@@ -16,11 +16,12 @@ from jax import Array
 from jax.tree_util import Partial
 
 from jaxcftp import couplers
-from jaxcftp.arguments import recorded, require, scalar
+from jaxcftp.arguments import recorded, scalar
 from jaxcftp.couplers import variates
 from jaxcftp.couplers.inputs import noise_of
 from jaxcftp.couplers.monotone import product
 from jaxcftp.errors import InvalidModel
+from jaxcftp.models.continuous.checks import require_positive
 from jaxcftp.models.dominated import DominatedChain
 from jaxcftp.protocols import Description, Model
 from jaxcftp.trees import Table, is_traced
@@ -99,9 +100,8 @@ def dam(arrival_rate: Any, mean_input: Any, base_release: Any, release_slope: An
     """
     names = "arrival_rate", "mean_input", "base_release", "release_slope"
     rates = Rates(*map(scalar, names, (arrival_rate, mean_input, base_release, release_slope)))
-    for name, value in zip(names[:3], rates):
-        require(name, value, (value >= 1e-100) & (value <= 1e100), "positive: 1e-100 to 1e100")
-    require(names[3], rates.slope, (rates.slope >= 0) & (rates.slope <= 1e100), "from 0 to 1e100")
+    for name, value in zip(names, rates):
+        require_positive(name, value, or_zero=name == "release_slope")
     description = Description("dam", dict(zip(names, map(recorded, rates))), picture="atom")
     inflow = rates.arrival * rates.mean
     if is_traced(rates):
