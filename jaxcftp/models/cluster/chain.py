@@ -71,8 +71,8 @@ class BondChain(Chain):
     unit = "cluster"
     advice = (
         "Cluster updates are slow near a first-order transition, which takes q above 4 on the "
-        "square lattice and above 2 on dense graphs, and for q far below 1: try a smaller graph, "
-        "or move away from the transition."
+        "square lattice and above 2 on dense graphs, and near any transition for q < 1: try a "
+        "smaller graph, or move away from the transition."
     )
     scalar_loops = True
     host_only = True
@@ -112,7 +112,7 @@ class BondChain(Chain):
         asked = move | ASK * free
         network = self.law.network.backwards()
         answers = network.joined(later[..., ::-1], asked[..., ::-1], self.attracts, 1)[..., ::-1]
-        favoured = opened(DEPENDS, answers, self.attracts, 1)
+        favoured = opened(jnp.uint8(DEPENDS), answers, self.attracts, 1)
         imputed = jnp.where(free & (favoured == later), DEPENDS, OPEN * later)
         return _lanes_last(opened(move, answers, self.attracts, 1)), imputed
 

@@ -27,7 +27,7 @@ OPEN, DEPENDS, ASK = np.uint8(1), np.uint8(2), np.uint8(4)
 # An edge's bits in a pair of bounds. A single state has only the first.
 LOW, HIGH = np.uint8(1), np.uint8(2)
 
-_UNROLL = 4
+_UNROLL = 4  # Edges listed in one turn of a loop.
 _ZERO, _NEVER = np.uint32(0), np.uint32(2**32 - 1)
 
 
@@ -67,7 +67,7 @@ def joined(
     # Once the bounds have met, the lower answers for both.
     met = (chains == 2) and ~(old == HIGH).any()
     were_open = [apart & (old & LOW != 0), apart & (old & HIGH != 0) & ~jnp.bool_(met)][:chains]
-    stride = jnp.uint32(1) + met
+    stride = jnp.uint32(1) + met  # From one chain's stage to the next.
     return _sweep(forest, answers, first, second, were_open, move * apart, attracts, stride)
 
 
@@ -131,8 +131,9 @@ def _listed(marks: Array) -> tuple[Array, Array]:
 
 def _count(stop: Array | int, body: Callable[[Array, Tree], Tree], carry: Tree) -> Tree:
     """`fori_loop` with an unsigned counter, which needs half the clamping as an index."""
+    start = jnp.uint32(0), carry
     return lax.while_loop(
-        lambda loop: loop[0] < stop, lambda loop: (loop[0] + 1, body(*loop)), (_ZERO, carry)
+        lambda loop: loop[0] < stop, lambda loop: (loop[0] + 1, body(*loop)), start
     )[1]
 
 
@@ -188,7 +189,7 @@ def _sweep(
 
         def add(i: Array, forest: _Forest) -> _Forest:
             edge = get(edges, count - 1 - i)  # The longest lived go first, and are not displaced.
-            return insert(forest, chain, edge, edge + 1, _ZERO)[0]
+            return insert(forest, chain, edge, edge + 1, jnp.uint32(0))[0]
 
         return _count(count, add, forest)
 

@@ -2,7 +2,8 @@
 
 XLA on a CPU dispatches each operation of a loop separately, at perhaps 100 ns a time, unless one
 turn touches under 1,024 bytes: then it compiles the loop as one function. Inner loops and the
-carry's pointers count, so keep each turn small.
+carry's pointers count, so keep each turn small. Do not mark a larger loop by hand with XLA's
+`xla_cpu_small_call`: JAX 0.10 aborts if one of its operands is a constant.
 
 A loop must also write an array before it reads it, and carry what it has read to the next turn.
 If a read and a write in one turn are unordered, XLA copies the whole array to keep them apart.

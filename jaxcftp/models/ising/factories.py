@@ -126,8 +126,8 @@ def graph_law(
     shape = shape or (graph.size,)
     if update == "cluster" or (update == "auto" and not is_traced(bias)):
         centred = _centred(graph, field, values)
-        wanted = update == "cluster" or choice.graph_orders(*centred)
-        if wanted and (law := ferromagnet(*centred, values, shape)):
+        law = ferromagnet(*centred, values, shape)
+        if law and (update == "cluster" or choice.graph_orders(*centred)):
             return law
     if update == "cluster":
         raise InvalidModel(
