@@ -156,6 +156,7 @@ def _draw(done: list[Trial], path: Path) -> None:
         errors = 2 * np.sqrt(shares * (1 - shares) / n)
         ax.errorbar(shares - truth, names, xerr=errors, fmt=".", label="measured ± 2 s.e.")
         ax.axvline(0, color="black", linewidth=0.5)
+        ax.locator_params(axis="x", nbins=4)
         ax.set(title=name, xlabel=f"bias of P({toy.support[toy.watched]})")
     axes[0].invert_yaxis()
     axes[0].legend()
