@@ -16,7 +16,7 @@ import numpy as np
 
 import jaxcftp as jc
 from experiments.bench.harness import duration
-from experiments.report import command, table
+from experiments.report import command, table, tail
 from jaxcftp.engine.tiles import Tiles
 from jaxcftp.limits import size_in_words
 from jaxcftp.noise import seed_words
@@ -70,16 +70,16 @@ def main(out: Path, quick: bool = False) -> None:
     figure, axes = plt.subplots(1, len(chosen), figsize=(10, 3.2), layout="constrained")
     for ax, (name, (model, n)) in zip(np.ravel(axes), chosen.items()):
         times = jc.diagnostics.coalescence_times(0, model, min(n, 10_000))
-        ax.ecdf(times, complementary=True, color="0.6", label="coalescence time")
+        tail(ax, times, color="0.6", label="coalescence time")
         costs = {label: measure(model, method, n) for label, method in METHODS.items()}
         for label, cost in costs.items():
-            ax.ecdf(cost.steps, complementary=True, compress=True, label=label)
+            tail(ax, cost.steps, label=label, linestyle="--" if label == "Fill" else "-")
             steps = f"{cost.steps.mean():,.1f}", f"{cost.steps.mean() / times.mean():.2f}"
             speed = duration(cost.seconds), f"{cost.seconds / costs['CFTP'].seconds:.2f}"
             rows.append([name, label, *steps, *speed, size_in_words(cost.tile_bytes), cost.lanes])
-        ax.set(title=name, xlabel="steps", yscale="log", xlim=0)
+        ax.set(title=name, xlim=0)
     figure.axes[0].set_ylabel("share of the samples that need more")
-    figure.axes[-1].legend()
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=4)
     figure.savefig(out / "compare_methods.png")
     header = ["Model", "Method", "Mean steps", "Over the coalescence time", "Time a sample"]
     header += ["Over CFTP's", "Memory a tile", "Samples a tile"]

@@ -1,8 +1,11 @@
-"""What the experiments share: their command line, and their tables."""
+"""What the experiments share: their command line, their tables, and a plot of running times."""
 
 import argparse
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 
 def options(description: str | None = None) -> argparse.ArgumentParser:
@@ -25,3 +28,10 @@ def table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -
     text = "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
     print(text, flush=True)
     path.write_text(text, encoding="utf-8")
+
+
+def tail(ax: Any, steps: np.ndarray, **style: Any) -> None:
+    """Draw the share of runs that need more than each number of steps."""
+    values, counts = np.unique(steps, return_counts=True)
+    ax.step([0, *values], [1, *(1 - counts.cumsum() / len(steps))], where="post", **style)
+    ax.set(xlabel="steps", yscale="log", ylim=(0.5 / len(steps), 1.5))
