@@ -7,6 +7,7 @@ import pytest
 
 import jaxcftp as jc
 from jaxcftp import models
+from tests.conformance.case import METHODS, all_cases
 from tests.engine.support import WALK
 
 RATE = 0.4
@@ -60,6 +61,13 @@ def test_a_small_change_in_any_parameter_is_refused(family, tmp_path):
     claim(tmp_path, family(0.4))
     with pytest.raises(ValueError, match=r"different (model|update rule)"):
         claim(tmp_path, family(0.4000001))
+
+
+@pytest.mark.parametrize("case", all_cases(), ids=lambda case: case.name)
+def test_a_model_that_is_built_again_is_the_same(case, tmp_path):
+    for model in (case.model, case.build()):
+        claim(tmp_path, model, method=METHODS[case.methods[0]])
+    assert jc.load(tmp_path).provenance["model"] == case.model.description.name
 
 
 def test_globals_and_operations_count_and_names_do_not(tmp_path, monkeypatch):
