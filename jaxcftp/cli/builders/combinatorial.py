@@ -1,35 +1,30 @@
 """The options of the hard-core model, colourings, order ideals, tilings and sign matrices."""
 
-import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 import typer
 
 from jaxcftp import models
+from jaxcftp.arguments import whole
 from jaxcftp.cli import options
+from jaxcftp.cli.graph_options import Grid, Periodic, grid_or_graph, require_one
 from jaxcftp.cli.readers import Files
-from jaxcftp.limits import require_memory
 from jaxcftp.models.constrained.colorings import colorings_on
 from jaxcftp.models.constrained.hard_core import hard_core_on
 from jaxcftp.models.constrained.ideals import order_ideals_on
-from jaxcftp.models.constrained.nodes import Grid
-from jaxcftp.models.graphs import Graph, as_graph, grid_graph
 from jaxcftp.models.ising.factories import grid_shape
 from jaxcftp.models.tilings.dominoes import aztec_diamond
+from jaxcftp.models.tilings.surfaces import LONGEST_SIDE, require_room
 from jaxcftp.protocols import Model
 
-Sides = Annotated[str | None, typer.Option(help="The sides of a grid, such as 64x64.")]
 GraphFile = Annotated[Path | None, typer.Option(help="A file with the graph's matrix or edges.")]
-Periodic = Annotated[
-    bool, typer.Option("--periodic/--open", help="With --grid: whether the sides wrap round.")
-]
 
 
 def hard_core(
     files: Files,
-    grid: Sides = None,
+    grid: Grid = None,
     graph: GraphFile = None,
     fugacity: Annotated[
         str, typer.Option(help="One number, or a file with one number for each node.")
@@ -42,7 +37,7 @@ def hard_core(
     Example:
       jaxcftp sample hard-core --grid 64x64 --fugacity 2 --plot s.png
     """
-    edges, shape = _graph(files, grid, graph, periodic)
+    edges, shape = grid_or_graph(files, grid, graph, periodic)
     if shape and files.number(fugacity) is None:
         return hard_core_on(edges, files.table(Path(fugacity), shape).ravel(), shape)
     return hard_core_on(edges, files.number_or_vector(fugacity, edges.size), shape)
@@ -51,7 +46,7 @@ def hard_core(
 def colorings(
     files: Files,
     q: Annotated[int, typer.Option(help="The number of colours. A square grid needs about 9.")],
-    grid: Sides = None,
+    grid: Grid = None,
     graph: GraphFile = None,
     periodic: Periodic = True,
 ) -> Model:
@@ -61,7 +56,7 @@ def colorings(
     Example:
       jaxcftp sample colorings --grid 32x32 --q 10 --plot s.png
     """
-    edges, shape = _graph(files, grid, graph, periodic)
+    edges, shape = grid_or_graph(files, grid, graph, periodic)
     return colorings_on(edges, q, shape)
 
 
@@ -80,11 +75,11 @@ def order_ideals(
     Example:
       jaxcftp sample order-ideals --dag tasks.csv -n 1000 --out s.csv
     """
-    _require_one({"--grid 20x30": grid, "--dag FILE": dag})
+    require_one({"--grid 20x30": grid, "--dag FILE": dag})
     if dag:
         return models.order_ideals(files.matrix(dag))
-    shape = _shape(grid)
-    return order_ideals_on(grid_graph(shape, periodic=False), shape)
+    # Each of a grid's edges weighs 1, which puts its first node below its second.
+    return order_ideals_on(*grid_or_graph(files, grid, None, periodic=False))
 
 
 def lozenge_tilings(
@@ -99,7 +94,7 @@ def lozenge_tilings(
     lengths = options.sides("--sides", sides)
     if len(lengths) != 3:
         raise ValueError(f"--sides takes three numbers, such as 30x30x30; got {sides!r}")
-    return models.lozenge_tilings(*lengths)
+    return models.lozenge_tilings(*(whole("each of --sides", x, 1, LONGEST_SIDE) for x in lengths))
 
 
 def domino_tilings(
@@ -118,19 +113,20 @@ def domino_tilings(
     Example:
       jaxcftp sample domino-tilings --aztec 40 --plot s.png
     """
-    _require_one({"--aztec 40": aztec, "--grid 8x8": grid, "--mask FILE": mask})
+    require_one({"--aztec 40": aztec, "--grid 8x8": grid, "--mask FILE": mask})
     if mask:
         return models.domino_tilings(files.mask(mask))
     if aztec is not None:
-        return models.domino_tilings(aztec_diamond(aztec))
-    shape = _shape(grid)
+        return models.domino_tilings(aztec_diamond(whole("--aztec", aztec, 1, LONGEST_SIDE // 2)))
+    shape = grid_shape(options.sides("--grid", str(grid)))
     if len(shape) != 2:
         raise ValueError(f"--grid takes two sides here, such as 8x8; got {grid!r}")
+    require_room(shape[0] * shape[1])
     return models.domino_tilings(np.ones(shape, bool))
 
 
 def alternating_sign_matrices(
-    order: Annotated[int, typer.Option(help="The number of rows and of columns.", min=1)],
+    order: Annotated[int, typer.Option(help="The number of rows and of columns.")],
 ) -> Model:
     """Uniform alternating sign matrices.
 
@@ -138,31 +134,7 @@ def alternating_sign_matrices(
     Example:
       jaxcftp sample alternating-sign-matrices --order 30 -n 256 --out s.npz --plot s.png
     """
-    return models.alternating_sign_matrices(order)
-
-
-def _require_one(given: dict[str, Any]) -> None:
-    if sum(value is not None for value in given.values()) != 1:
-        raise ValueError(f"give exactly one of {' or '.join(given)}")
-
-
-def _shape(grid: str | None) -> tuple[int, ...]:
-    shape = grid_shape(options.sides("--grid", str(grid)))
-    sites = math.prod(shape)
-    require_memory(900 * sites, f"a grid of {sites:,} sites", "use a smaller grid")
-    return shape
-
-
-def _graph(
-    files: Files, grid: str | None, graph: Path | None, periodic: bool
-) -> tuple[Graph, Grid]:
-    _require_one({"--grid 64x64": grid, "--graph FILE": graph})
-    if graph is None:
-        shape = _shape(grid)
-        return grid_graph(shape, periodic), shape
-    if not periodic:
-        raise ValueError("--open describes a grid; drop it with --graph")
-    return as_graph("graph", files.graph(graph)), None
+    return models.alternating_sign_matrices(whole("--order", order, 1, LONGEST_SIDE))
 
 
 BUILDERS = {

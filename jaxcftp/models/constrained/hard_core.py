@@ -11,10 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcftp.arguments import recorded, require
+from jaxcftp.arguments import recorded
 from jaxcftp.models.constrained.nodes import Grid, extent, fixed_graph
 from jaxcftp.models.constrained.switches import OFF, ON, OPEN, SwitchChain, any_of
-from jaxcftp.models.graphs import Graph, per_node
+from jaxcftp.models.graphs import Graph, per_node, require_nodes
 from jaxcftp.models.sweeps import Block, sweep_of
 from jaxcftp.protocols import Description, Model
 from jaxcftp.trees import Table, is_traced, pytree
@@ -76,7 +76,7 @@ def hard_core(graph: Any, fugacity: Any) -> Model:
 
 def hard_core_on(graph: Graph, fugacity: Any, grid: Grid = None) -> Model:
     fugacities = per_node("fugacity", fugacity, graph.size, graph.labels)
-    require("fugacity", fugacities, fugacities >= 0, "at least 0")
+    require_nodes("fugacity", fugacities, fugacities >= 0, "at least 0", graph.labels)
     if is_traced(fugacities):  # It cannot be checked now, but `draw` reports a NaN.
         fugacities = jnp.where((fugacities >= 0) & (fugacities < np.inf), fugacities, np.nan)
     sweep, side = sweep_of(graph), _one_side(graph)

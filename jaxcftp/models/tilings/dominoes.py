@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxcftp.arguments import numbers, require, whole
+from jaxcftp.arguments import numbers, require
 from jaxcftp.errors import InvalidModel
 from jaxcftp.models.tilings.holes import any_surface_chain
 from jaxcftp.models.tilings.surfaces import Reading, require_room, surface
@@ -117,7 +117,6 @@ def domino_tilings(mask: Any) -> Model:
 
 def aztec_diamond(order: int) -> np.ndarray:
     """The mask whose rows have 2, 4, ..., 2 order, 2 order, ..., 4, 2 cells."""
-    order = whole("the diamond's order", order, 1, 2**11, InvalidModel)
     distance = abs(np.arange(2 * order) - order + 0.5)
     return distance[:, None] + distance <= order
 

@@ -14,7 +14,7 @@ from jax import Array, lax
 from jaxcftp.arguments import whole
 from jaxcftp.errors import InvalidModel
 from jaxcftp.models.tilings.flips import flip_chain
-from jaxcftp.models.tilings.surfaces import Reading, require_room, surface
+from jaxcftp.models.tilings.surfaces import LONGEST_SIDE, Reading, require_room, surface
 from jaxcftp.protocols import Description, Model
 from jaxcftp.trees import pytree, static
 
@@ -83,7 +83,9 @@ def lozenge_tilings(a: int, b: int, c: int) -> Model:
         >>> jc.sample(0, jc.models.lozenge_tilings(2, 3, 4), 10).samples.shape
         (10, 2, 3)
     """
-    a, b, c = (whole(name, side, 1, 2**12, InvalidModel) for name, side in zip("abc", (a, b, c)))
+    a, b, c = (
+        whole(name, side, 1, LONGEST_SIDE, InvalidModel) for name, side in zip("abc", (a, b, c))
+    )
     reading = Cubes(a, b, c)
     require_room(reading.sites)
     # The sites of the closed hexagon, by rows.

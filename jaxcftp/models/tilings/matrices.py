@@ -12,7 +12,7 @@ import numpy as np
 from jaxcftp.arguments import whole
 from jaxcftp.errors import InvalidModel
 from jaxcftp.models.tilings.flips import flip_chain
-from jaxcftp.models.tilings.surfaces import Reading, require_room, surface
+from jaxcftp.models.tilings.surfaces import LONGEST_SIDE, Reading, require_room, surface
 from jaxcftp.protocols import Description, Model
 from jaxcftp.trees import pytree, static
 
@@ -63,7 +63,7 @@ def alternating_sign_matrices(n: int) -> Model:
         >>> matrix.sum(axis=0).tolist()
         [1, 1, 1, 1]
     """
-    n = whole("n", n, 1, 2**12, InvalidModel)
+    n = whole("n", n, 1, LONGEST_SIDE, InvalidModel)
     reading = CornerSums(n)
     require_room((n + 1) * reading.stride)
     i, j = np.indices((n + 1, reading.stride)).reshape(2, -1)

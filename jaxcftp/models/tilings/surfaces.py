@@ -19,6 +19,9 @@ from jaxcftp.errors import InvalidModel
 from jaxcftp.limits import require_memory
 from jaxcftp.trees import is_traced
 
+# A hexagon or a matrix with sides this long would take days.
+LONGEST_SIDE = 2**12
+
 
 class Reading(abc.ABC):
     """The bijection between height functions and samples. Subclasses are `pytree` dataclasses."""

@@ -77,10 +77,10 @@ def test_ideals_of_a_grid_are_written_and_drawn(tmp_path):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: build.hard_core(Files()), "exactly one of --grid 64x64 or --graph"),
+        (lambda: build.hard_core(Files()), "either --grid 64x64 or --graph"),
         (lambda: build.colorings(Files(), 5, graph="path.csv", periodic=False), "--open"),
-        (lambda: build.domino_tilings(Files(), aztec=2, grid="2x2"), "exactly one"),
-        (lambda: build.domino_tilings(Files(), aztec=0), "at least 1"),
+        (lambda: build.domino_tilings(Files(), aztec=2, grid="2x2"), "give either"),
+        (lambda: build.domino_tilings(Files(), aztec=0), "--aztec must be at least 1"),
         (lambda: build.domino_tilings(Files(), grid="4"), "two sides"),
         (lambda: build.lozenge_tilings("3x3"), "three numbers"),
     ],

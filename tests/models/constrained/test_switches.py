@@ -86,6 +86,7 @@ def test_a_graph_with_no_edge():
     ("build", "message"),
     [
         (lambda: models.hard_core(HOUSE, -1), "must be at least 0"),
+        (lambda: models.hard_core(nx.Graph(["ab"]), {"b": -2, "a": 1}), r"fugacity\['b'\] is -2"),
         (lambda: models.hard_core(HOUSE, np.inf), "finite"),
         (lambda: models.hard_core(HOUSE, [1, 2]), "6 nodes"),
         (lambda: models.hard_core(POSET, 1), "symmetric"),
