@@ -12,6 +12,7 @@ from jaxcftp.errors import InvalidModel
 from jaxcftp.models.finite.indexed import flaw_unless
 from jaxcftp.models.finite.masuyama import Formula, FormulaChain, TabledChain, cuts_along
 from jaxcftp.models.finite.weights import as_vector, as_weights
+from jaxcftp.numerics import float64
 from jaxcftp.protocols import Description, Model
 from jaxcftp.trees import is_traced, namespace
 
@@ -98,7 +99,7 @@ def _from_function(formula: Formula) -> FormulaChain:
         bottom, top, count, bad = _survey(formula)
         flaw = flaw_unless((count > 0) & (bad == formula.size))
         return FormulaChain(bottom, top, count, flaw, formula, gaps=True)
-    with jax.enable_x64():
+    with float64():
         bottom, top, count, bad = map(np.asarray, _survey(formula))
         if bad < formula.size:
             value = formula(jnp.asarray(bad))

@@ -33,9 +33,9 @@ class Fixed(NamedTuple):
     def take(self, index: Any) -> "Fixed":
         return Fixed(take(self.high, index), take(self.low, index))
 
-    def units(self) -> np.ndarray:
-        """On the host: the numbers as uint64."""
-        high, low = (np.asarray(word).astype(np.uint64) for word in self)
+    def units(self) -> Any:
+        """The numbers as uint64: on the host, or in JAX with x64 on."""
+        high, low = (namespace(self).asarray(word).astype(np.uint64) for word in self)
         return high << np.uint64(32) | low
 
 

@@ -9,13 +9,13 @@ from jax import Array
 from jaxcftp.arguments import whole
 from jaxcftp.errors import InvalidModel
 from jaxcftp.protocols import Chain
-from jaxcftp.trees import Table, is_traced, namespace
+from jaxcftp.trees import Table, across_lanes, is_traced, namespace
 
 _MOST_DENSE = 4096
 
 
 class OrderedChain(Chain):
-    """A monotone chain. Its bounds are the pair of trajectories from the bottom and the top."""
+    """A monotone chain. Bounds have shape (2, lanes): the bottom and the top trajectory."""
 
     flaw: Table  # See `flaw_unless`.
 
@@ -27,21 +27,20 @@ class OrderedChain(Chain):
         """The bottom and the top state."""
         raise NotImplementedError
 
-    def bounds(self, lanes: int) -> tuple[Array, Array]:
-        bottom, top = (jnp.full(lanes, end, np.int32) for end in self.ends())
-        return bottom, top
+    def bounds(self, lanes: int) -> Array:
+        return across_lanes(jnp.array(self.ends(), np.int32), lanes)
 
-    def bound_step(self, bounds: tuple[Array, Array], move: Any) -> tuple[Array, Array]:
-        return self.step(bounds[0], move), self.step(bounds[1], move)
+    def bound_step(self, bounds: Array, move: Any) -> Array:
+        return self.step(bounds, move)
 
-    def undecided(self, bounds: tuple[Array, Array]) -> Array:
+    def undecided(self, bounds: Array) -> Array:
         bottom, top = self.ends()
         return abs(bounds[1] - bounds[0]) / jnp.float32(jnp.maximum(top - bottom, 1)) + self.flaw
 
-    def collapse(self, bounds: tuple[Array, Array]) -> Array:
+    def collapse(self, bounds: Array) -> Array:
         return bounds[0]
 
-    def contains(self, bounds: tuple[Array, Array], state: Array) -> Array:
+    def contains(self, bounds: Array, state: Array) -> Array:
         return (bounds[0] <= state) & (state <= bounds[1])
 
     def start(self) -> Any:
@@ -51,8 +50,8 @@ class OrderedChain(Chain):
     def monotone(self) -> bool:
         return True
 
-    def extremes(self, bounds: tuple[Array, Array]) -> tuple[Array, Array]:
-        return bounds
+    def extremes(self, bounds: Array) -> tuple[Array, Array]:
+        return bounds[0], bounds[1]
 
 
 def flaw_unless(valid: Any) -> Any:

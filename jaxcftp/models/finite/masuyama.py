@@ -24,8 +24,8 @@ from jax import Array, lax
 from jaxcftp.models.finite import fixed, indexed
 from jaxcftp.models.finite.fixed import ONE, UNIT, ZERO, Fixed, take
 from jaxcftp.noise import Noise
-from jaxcftp.numerics import real
-from jaxcftp.protocols import Ability
+from jaxcftp.numerics import float64, real
+from jaxcftp.protocols import Ability, Chain
 from jaxcftp.trees import Table, namespace, pytree, static
 
 
@@ -126,6 +126,12 @@ class TabledChain(BirthDeathChain):
     cuts: Cuts
     flaw: Table
 
+    def route(self, needs: Ability) -> Chain:
+        if real() != np.float64:
+            return self
+        shared = self.log_weights, self.support, self.count, self.cuts, self.flaw
+        return WideChain(*shared, self.cuts.down.units(), self.cuts.up.units())
+
     def ends(self) -> tuple[Any, Any]:
         return np.int32(0), self.count - 1
 
@@ -146,6 +152,21 @@ class TabledChain(BirthDeathChain):
 
     def positive_logs(self) -> np.ndarray:
         return np.asarray(self.log_weights)[self.support[: self.height]]
+
+
+@pytree
+class WideChain(TabledChain):
+    """The same maps with x64 on, where one word holds a cut. That halves the lookups."""
+
+    down: Table
+    up: Table
+
+    def move(self, noise: Noise) -> Any:
+        return lax.optimization_barrier(fixed.uniform(noise).units())
+
+    def step(self, state: Array, move: Any) -> Array:
+        move = move.units() if isinstance(move, Fixed) else move  # `reverse` gives two words.
+        return state - (move < take(self.down, state)) + (move >= take(self.up, state))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -208,6 +229,6 @@ class FormulaChain(BirthDeathChain):
         return self.formula(jnp.asarray(samples))
 
     def positive_logs(self) -> np.ndarray:
-        with jax.enable_x64():
+        with float64():
             logs = np.asarray(self.formula(jnp.arange(self.bottom, self.top + 1)))
         return logs[logs > -np.inf]

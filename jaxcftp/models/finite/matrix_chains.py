@@ -103,12 +103,12 @@ class MonotoneChain(MatrixChain, indexed.OrderedChain):
     def step(self, state: Array, move: Fixed) -> Array:
         return self.rows.draw(state, move)
 
-    def bound_step(self, bounds: tuple[Array, Array], move: Fixed) -> tuple[Array, Array]:
-        low, high = super().bound_step(bounds, move)
+    def bound_step(self, bounds: Array, move: Fixed) -> Array:
+        moved = self.step(bounds, move)
         if self.disorder is None:
-            return low, high
-        lost = (self.disorder.slot(0 * low, move) % 2 == 1) & (bounds[0] != bounds[1])
-        return jnp.where(lost, 0, low), jnp.where(lost, self.rows.size - 1, high)
+            return moved
+        lost = (self.disorder.slot(0 * bounds[0], move) % 2 == 1) & (bounds[0] != bounds[1])
+        return jnp.where(lost, self.bounds(1), moved)
 
     def reverse(self, state: Array, noise: Noise) -> tuple[Array, Fixed]:
         return self._step_back(state, noise)
