@@ -21,9 +21,8 @@ from tests.stats import LEVEL, chi_square
 
 pytestmark = pytest.mark.xdist_group("finite-monotone")
 
-# Every inverse-CDF map of this irreducible, aperiodic matrix is a permutation.
-SHUFFLE = np.array([[1, 1, 0, 0], [0, 0, 1, 1], [0, 1, 1, 0], [1, 0, 0, 1]]) / 2
-SHUFFLE = np.array([[1, 0, 1, 0], [0, 1, 0, 1], [0, 0, 1, 1], [1, 1, 0, 0]]) / 2
+# Irreducible and aperiodic, but under one uniform states 0 and 1 always stay one apart.
+SHUFFLE = np.array([[1, 1, 0], [0, 1, 1], [1, 1, 0]]) / 2
 
 
 def independence(result):

@@ -45,7 +45,10 @@ def test_fill_from_any_start_and_an_error_of_2_percent(build, law):
     samples = jc.sample(0, build(WEIGHTS), 20_000, method=method).samples
     assert chi_square(samples, states, probabilities) > LEVEL
     wrong = jc.sample(0, build(WEIGHTS * [1, 1.02, 1, 1]), 700_000, method=method).samples
-    assert chi_square((wrong == 1)[:, 0], [0, 1], np.bincount(states[:, 0] == 1, probabilities)) < LEVEL
+    assert (
+        chi_square((wrong == 1)[:, 0], [0, 1], np.bincount(states[:, 0] == 1, probabilities))
+        < LEVEL
+    )
 
 
 @both
