@@ -9,7 +9,7 @@ from jaxcftp.cli.app import run
 from tests.conformance.cases.finite import BUMPY, QUEUE
 
 pytestmark = pytest.mark.xdist_group("finite-commands")
-LOGS = np.r_[-np.inf, -np.arange(10)]
+LOGS = 1000.0 - np.arange(11)
 
 
 @pytest.mark.parametrize(

@@ -32,7 +32,7 @@ def weighted(
         Path | None, typer.Option(help="A file with one weight for each index.")
     ] = None,
     log_weights: Annotated[
-        Path | None, typer.Option(help="A file with their logarithms instead.")
+        Path | None, typer.Option(help="A file with their logarithms instead, all finite.")
     ] = None,
 ) -> Model:
     """An index in proportion to its weight, by a birth-death chain.

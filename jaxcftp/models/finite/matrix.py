@@ -99,12 +99,11 @@ def _stochastic(matrix: Any, labels: Labels) -> Any:
     """The matrix, if it is row-stochastic up to rounding."""
     if (matrix.data < -_CANCELLED).any():
         at = np.argmin(matrix.data)
-        generator = abs(matrix.sum(axis=1)).max() <= _PRINTED * abs(matrix.data).max()
+        rates = abs(matrix.sum(axis=1)).max() <= _PRINTED * abs(matrix.data).max()
+        remedy = ". For a matrix of rates Q, pass I + Q / c, with c above every |Q[x, x]|"
         raise InvalidModel(
             f"{cell('P', row_of_slot(matrix)[at], matrix.indices[at], labels)} is "
-            f"{matrix.data[at]}, but a probability cannot be negative"
-            + ". For a matrix of rates Q, pass I + Q / c, with c above every |Q[x, x]|"
-            * generator
+            f"{matrix.data[at]}, but a probability cannot be negative{remedy if rates else ''}"
         )
     matrix.data[matrix.data < 0] = 0
     matrix.eliminate_zeros()

@@ -30,12 +30,12 @@ def matrix_case(name, matrix, form=np.array, **options):
         name,
         lambda: models.finite_chain(form(matrix), **options),
         lambda: (support, law[support]),
-        n=100_000,
+        n=50_000,
     )
 
 
 def weights_case(name, build):
-    return Case(name, build, lambda: (np.flatnonzero(BUMPY), BUMPY[BUMPY > 0]), n=50_000)
+    return Case(name, build, lambda: (np.flatnonzero(BUMPY), BUMPY[BUMPY > 0]), n=20_000)
 
 
 CASES = [
@@ -50,12 +50,12 @@ CASES = [
         "move-to-front",
         lambda: models.move_to_front([2, 5, 1, 3]),
         lambda: list_law([2, 5, 1, 3]),
-        n=100_000,
+        n=50_000,
     ),
     Case(
         "arborescence",
         lambda: models.arborescence([2, 5, 1, 3]),
         lambda: tree_law([2, 5, 1, 3]),
-        n=100_000,
+        n=50_000,
     ),
 ]

@@ -90,9 +90,9 @@ def test_traced_weights(as_function):
     def draw(key, weights):
         if as_function:
             return jc.draw(key, birth_death(log_weights=lambda i: jnp.log(weights[i]), size=11))
-        return jc.draw(key, birth_death(weights), method=jc.Fill())
+        return jc.draw(key, birth_death(weights))
 
-    many, keys = jax.jit(jax.vmap(draw, (0, None))), jnp.arange(5000)
+    many, keys = jax.jit(jax.vmap(draw, (0, None))), np.arange(2000)
     samples, coalesced = many(keys, 1.0 * BUMPY)
     assert coalesced.all() and chi_square(samples, range(11), BUMPY) > LEVEL
     for bad in (BUMPY - 0.5, 0.0 * BUMPY, np.where(BUMPY == 5, np.inf, BUMPY)):

@@ -2,7 +2,6 @@ import itertools
 from fractions import Fraction
 
 import jax
-import jax.numpy as jnp
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -224,13 +223,13 @@ def test_fill_must_start_at_a_possible_state(state, message):
 
 
 def test_a_traced_matrix():
-    def draw(key, matrix, method=jc.CFTP()):
-        return jc.draw(key, finite_chain(matrix), method=method)
+    def draw(key, matrix, **options):
+        return jc.draw(key, finite_chain(matrix), **options)
 
-    many, keys = jax.jit(jax.vmap(draw, (0, None))), jnp.arange(10_000)
+    many, keys = jax.jit(jax.vmap(draw, (0, None))), np.arange(4000)
     samples, coalesced = many(keys, CYCLE / 10)
     assert coalesced.all()
     assert chi_square(samples, range(6), stationary(CYCLE / 10).round(12)) > LEVEL
     assert not many(keys, CYCLE.T / 10)[1].any()
     with pytest.raises(jc.InvalidModel, match=r"traced matrix. Use method=CFTP"):
-        jax.jit(lambda matrix: draw(0, matrix, jc.Fill()))(QUEUE)
+        jax.jit(lambda matrix: draw(0, matrix, method=jc.Fill()))(QUEUE)

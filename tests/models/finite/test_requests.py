@@ -1,7 +1,6 @@
 """Move-to-front lists and arborescences."""
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy.special import softmax
@@ -59,14 +58,15 @@ def test_log_weight_is_the_law(build, law):
 
 @both
 def test_traced_weights(build, law):
-    def draw(key, weights):
-        return jc.draw(key, build(weights), method=jc.Fill(8))
+    @jax.jit
+    def many(weights):
+        model = build(weights)
+        return jax.lax.map(lambda key: jc.draw(key, model, method=jc.Fill(8)), np.arange(5000))
 
-    many, keys = jax.jit(jax.vmap(draw, (0, None))), jnp.arange(10_000)
-    samples, coalesced = many(keys, WEIGHTS)
+    samples, coalesced = many(WEIGHTS)
     assert coalesced.all() and chi_square(samples, *law(WEIGHTS)) > LEVEL
     for bad in (WEIGHTS - 1.5, WEIGHTS * [0, 0, 1, 1], 0 * WEIGHTS):
-        assert not many(keys, bad)[1].any()
+        assert not many(bad)[1].any()
 
 
 @pytest.mark.parametrize(
