@@ -21,6 +21,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxcftp.limits import require_memory
 from jaxcftp.models.finite import fixed, indexed
 from jaxcftp.models.finite.fixed import ONE, UNIT, ZERO, Fixed, take
 from jaxcftp.noise import Noise
@@ -229,6 +230,8 @@ class FormulaChain(BirthDeathChain):
         return self.formula(jnp.asarray(samples))
 
     def positive_logs(self) -> np.ndarray:
+        span = int(self.top - self.bottom) + 1
+        require_memory(64 * span, f"a table of {span:,} weights", "try a smaller size")
         with float64():
             logs = np.asarray(self.formula(jnp.arange(self.bottom, self.top + 1)))
         return logs[logs > -np.inf]

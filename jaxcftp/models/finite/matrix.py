@@ -13,7 +13,8 @@ from jaxcftp.models.finite import fixed, structure
 from jaxcftp.models.finite.indexed import flaw_unless
 from jaxcftp.models.finite.matrix_chains import AllStatesChain, MatrixChain, MonotoneChain
 from jaxcftp.models.finite.rows import Rows, round_matrix, row_of_slot, rows_of, traced_rows
-from jaxcftp.models.graphs import Labels, as_matrix, cell
+from jaxcftp.models.graphs import as_matrix, cell
+from jaxcftp.models.names import Labels
 from jaxcftp.protocols import Description, Model
 from jaxcftp.trees import is_traced
 
@@ -59,16 +60,17 @@ def finite_chain(P: Any, *, rule: str = "auto") -> Model:
 
 
 def _chain(matrix: Any, labels: Labels, rule: str) -> MatrixChain:
+    states = structure.require_ergodic(matrix, lambda some: _names(some, labels))
+
+    def names(some: np.ndarray) -> str:
+        return _names(states[some], labels)
+
+    matrix = structure.restricted(matrix, states)
     rounded = round_matrix(matrix)
-    note = " Entries below about 1e-19 count as 0." * (rounded.nnz < matrix.nnz)
-    states = structure.closed_class(rounded, lambda some: _names(some, labels), note)
-    if len(states) < matrix.shape[0]:
-        rounded = rounded[states][:, states].sorted_indices()
-
-    def names(some: Iterable[int]) -> str:
-        return _names(states[list(some)], labels)
-
-    structure.require_aperiodic(rounded, names, note)
+    if rounded.nnz < matrix.nnz:
+        # States that only rounding makes transient stay inside the bounds. If they are slow to
+        # leave they may hold much of the true law, and then nothing must be certified.
+        structure.require_ergodic(rounded, names, " Entries below about 1e-19 count as 0.")
     shared = rows_of(rounded), states.astype(np.int32), flaw_unless(True), None
     edges = None if rule == "independent" else structure.disorder(rounded)
     if edges is not None:

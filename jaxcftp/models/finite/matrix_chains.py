@@ -74,6 +74,8 @@ class MatrixChain(Chain):
 
     def encode(self, sample: Any) -> Any:
         matches = self.states == (index := indexed.start_index(sample, 2**31))
+        if self.reversal:
+            matches &= self.reversal.recurrent()
         indexed.require_possible(index, matches.any())
         return matches.argmax().astype(np.int32)
 
@@ -112,6 +114,9 @@ class MonotoneChain(MatrixChain, indexed.OrderedChain):
 
     def reverse(self, state: Array, noise: Noise) -> tuple[Array, Fixed]:
         return self._step_back(state, noise)
+
+    def start(self) -> Any:
+        return self.reversal.recurrent().argmax().astype(np.int32) if self.reversal else np.int32(0)
 
     @property
     def height(self) -> int:

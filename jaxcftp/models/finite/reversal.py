@@ -13,6 +13,7 @@ from jaxcftp.errors import InvalidModel
 from jaxcftp.models.finite import fixed
 from jaxcftp.models.finite.fixed import Fixed
 from jaxcftp.models.finite.rows import Rows, row_of_slot, rows_of, starts_of, to_units
+from jaxcftp.models.finite.structure import closed_classes, restricted
 from jaxcftp.trees import Table
 
 _MOST_ENTRIES = 2**27
@@ -28,11 +29,17 @@ class Reversal(NamedTuple):
     width: Fixed
     likeliest: Table
 
+    def recurrent(self) -> Any:
+        """Which states have a past. The others' rows are empty."""
+        return self.rows.begins[1:] > self.rows.begins[:-1]
+
 
 def reversal_of(rounded: Any) -> Reversal:
-    """For an irreducible matrix. It reverses the rounded chain, the one that is really run."""
+    """For a matrix with one closed class. It reverses the rounded chain, the one really run."""
     from scipy import sparse
 
+    shape, states = rounded.shape, np.flatnonzero(closed_classes(rounded) >= 0)
+    rounded = restricted(rounded, states)
     mantissa, exponent = _stationary(rounded)
     slots = np.argsort(rounded.indices, kind="stable")
     earlier, later = row_of_slot(rounded)[slots], rounded.indices[slots]
@@ -42,11 +49,10 @@ def reversal_of(rounded: Any) -> Reversal:
     if not (abs(np.add.reduceat(entries, begins[:-1]) - 1) < 1e-12).all():
         raise _refusal("its probabilities span too many orders of magnitude")
     units = to_units(entries, begins)
-    slots = slots[units > 0]
-    backwards = sparse.csr_array((units, earlier, begins), rounded.shape)
-    backwards.eliminate_zeros()
+    units, earlier, later, slots = (x[units > 0] for x in (units, earlier, later, slots))
+    backwards = sparse.csr_array((units, (states[later], states[earlier])), shape).sorted_indices()
     first, width = (fixed.from_units(x[slots]) for x in (starts_of(rounded), rounded.data))
-    likeliest = np.argmax(np.log2(mantissa) + exponent).astype(np.int32)
+    likeliest = states[np.argmax(np.log2(mantissa) + exponent)].astype(np.int32)
     return Reversal(rows_of(backwards), first, width, likeliest)
 
 
@@ -56,7 +62,7 @@ def _stationary(rounded: Any) -> tuple[np.ndarray, np.ndarray]:
     size, stride = len(place), min(len(place), 2 * band + 1)
     if size * stride > _MOST_ENTRIES or size * band**2 > _MOST_WORK:
         raise _refusal(f"{size:,} states with a bandwidth of {band:,} are too many to eliminate")
-    dtype = np.dtype(np.longdouble if size * band**2 <= _EXTENDED_WORK else np.float64)
+    dtype: Any = np.dtype(np.longdouble if size * band**2 <= _EXTENDED_WORK else np.float64)
     # The rows of this view overlap in memory, except within the band, where all the work is.
     matrix = np.lib.stride_tricks.as_strided(
         np.zeros(size * (stride + 1), dtype), (size, size), np.array([stride, 1]) * dtype.itemsize

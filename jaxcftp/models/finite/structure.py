@@ -1,11 +1,11 @@
-"""What a rounded matrix decides before any sampling: its closed class, whether the inverse-CDF
+"""What a matrix decides before any sampling: its closed class, whether the inverse-CDF
 rule keeps order, and whether that rule can coalesce (the 0-1 law: Stanković 2024, Theorem 5.3).
 """
 
 import bisect
 import collections
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from jaxcftp.models.finite.fixed import UNITS
 from jaxcftp.models.finite.rows import row_of_slot, starts_of
 
 # The names of some states, for a message.
-Names = Callable[[Iterable[int]], str]
+Names = Callable[[np.ndarray], str]
 
 # Order may fail on intervals this short, in units, which come from rounding the user's entries.
 _ROUNDING = 2**15
@@ -25,30 +25,41 @@ _MOST_DISORDER = 2**28
 _SEARCH_BUDGET = 4_000_000
 
 
-def closed_class(rounded: Any, names: Names, note: str) -> np.ndarray:
-    """The states of the one closed class, or a refusal that ends with `note`."""
+def closed_classes(matrix: Any) -> np.ndarray:
+    """For each state, a number for its closed class, or -1 if it is transient."""
     from scipy.sparse import csgraph
 
-    count, component = csgraph.connected_components(rounded.astype(bool), connection="strong")
-    tails, heads = component[row_of_slot(rounded)], component[rounded.indices]
-    closed = ~np.isin(np.arange(count), tails[tails != heads])
-    if closed.sum() > 1:
+    _, component = csgraph.connected_components(matrix.astype(bool), connection="strong")
+    tails, heads = component[row_of_slot(matrix)], component[matrix.indices]
+    return np.where(np.isin(component, tails[tails != heads]), -1, component)
+
+
+def restricted(matrix: Any, states: np.ndarray) -> Any:
+    return matrix if len(states) == matrix.shape[0] else matrix[states][:, states].sorted_indices()
+
+
+def require_ergodic(matrix: Any, names: Names, note: str = "") -> np.ndarray:
+    """The states of the one closed class, if it is aperiodic. A refusal ends with `note`."""
+    classes = closed_classes(matrix)
+    states = np.flatnonzero(classes >= 0)
+    if (count := len(np.unique(classes[states]))) > 1:
         raise InvalidModel(
-            f"P has {closed.sum():,} closed classes, so it has no single stationary law: "
-            f"{_groups(np.where(closed[component], component, -1), names)}. Sample one class's "
-            f"rows and columns at a time, or add transitions between them.{note}"
+            f"P has {count:,} closed classes, so it has no single stationary law: "
+            f"{_groups(classes, names)}. Sample one class's rows and columns at a time, or add "
+            f"transitions between them.{note}"
         )
-    return np.flatnonzero(closed[component])
+    _require_aperiodic(restricted(matrix, states), lambda some: names(states[some]), note)
+    return states
 
 
-def require_aperiodic(rounded: Any, names: Names, note: str) -> None:
+def _require_aperiodic(matrix: Any, names: Names, note: str) -> None:
     """For an irreducible matrix. Its period divides every edge's gain on a breadth-first walk."""
     from scipy.sparse import csgraph
 
-    if rounded.diagonal().any():
+    if matrix.diagonal().any():
         return
-    level = csgraph.dijkstra(rounded.astype(bool), indices=0, unweighted=True).astype(np.int64)
-    period = np.gcd.reduce(level[row_of_slot(rounded)] + 1 - level[rounded.indices])
+    level = csgraph.dijkstra(matrix.astype(bool), indices=0, unweighted=True).astype(np.int64)
+    period = np.gcd.reduce(level[row_of_slot(matrix)] + 1 - level[matrix.indices])
     if period > 1:
         raise InvalidModel(
             f"P is periodic, with period {period}, so chains that start apart never meet. It "

@@ -7,7 +7,8 @@ import numpy as np
 
 from jaxcftp.arguments import numbers, require
 from jaxcftp.errors import InvalidModel
-from jaxcftp.models.graphs import Labelled, Labels
+from jaxcftp.models.graphs import Labelled
+from jaxcftp.models.names import Labels, labels_of
 from jaxcftp.trees import is_traced
 
 
@@ -30,7 +31,7 @@ def as_vector(name: str, value: Any) -> tuple[Any, Labels]:
         raise InvalidModel(
             f"{name} must be a vector of at least one number, but it has shape {vector.shape}"
         )
-    return vector.reshape(-1), None if names == list(range(len(names))) else tuple(names)
+    return vector.reshape(-1), labels_of(names)
 
 
 def as_weights(value: Any) -> tuple[Any, Labels, Any]:

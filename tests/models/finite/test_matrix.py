@@ -51,10 +51,12 @@ def test_the_tests_notice_an_error_of_2_percent():
     assert stats.chisquare(np.bincount(samples), len(samples) * stationary(wrong)).pvalue > LEVEL
 
 
-@pytest.mark.parametrize("rule", ["inverse_cdf", "independent"])
-def test_each_rule_follows_all_states_of_a_matrix_that_is_not_monotone(rule):
+@pytest.mark.parametrize(
+    ("rule", "method"), [("inverse_cdf", jc.CFTP()), ("independent", jc.Fill(4, start_state=4))]
+)
+def test_each_rule_follows_all_states_of_a_matrix_that_is_not_monotone(rule, method):
     model = finite_chain(CYCLE / 10, rule=rule)
-    result = jc.sample(0, model, 50_000, method=jc.Fill(4, start_state=4))
+    result = jc.sample(0, model, 20_000, method=method)
     assert result.provenance["update"] == rule and not model.law.monotone
     assert chi_square(result.samples, range(6), stationary(CYCLE / 10).round(12)) > LEVEL
 
@@ -93,10 +95,25 @@ def test_an_entry_of_1e_minus_12_is_honoured():
 
 
 def test_fill_can_start_at_a_state_that_only_tiny_entries_reach():
-    """From state 0, the past depends on the ratios of the tiny entries and on nothing else."""
-    matrix = np.array([[0.5, 0.5, 0], [3e-12, 0.5 - 3e-12, 0.5], [1e-12, 0.25, 0.75 - 1e-12]])
-    result = jc.sample(0, finite_chain(matrix), 50_000, method=jc.Fill(1))
-    assert chi_square(result.samples, [1, 2], [1, 2]) > LEVEL
+    """From state 0, the past depends on the ratios of the tiny entries."""
+    common = np.array([[2, 2, 0, 0], [0, 2, 2, 0], [0, 1, 1, 2], [0, 0.5, 1.5, 2]]) / 4
+    tiny = 1e-12 * np.array([[0, 0, 0, 0], [3, -3, 0, 0], [1, -1, 0, 0], [0, 0, 0, 0]])
+    result = jc.sample(0, finite_chain(common + tiny), 20_000, method=jc.Fill(1))
+    assert chi_square(result.samples, range(4), stationary(common).round(12)) > LEVEL
+
+
+def test_states_that_only_rounding_makes_transient_are_not_dropped():
+    # State 2 has 0.5% of the law, though the way into it rounds to 0.
+    sticky = finite_chain([[0.5, 0.5, 0], [0.5, 0.5, 1e-20], [0, 1e-18, 1]])
+    with pytest.raises(jc.NotCoalesced):
+        jc.sample(0, sticky, 1, method=jc.CFTP(100), max_steps=100)
+    fleeting = finite_chain([[0.5, 0.5, 0], [1e-30, 0.5, 0.5], [0, 0.25, 0.75]])
+    chain = fleeting.law.route(Ability.REVERSAL)
+    backwards = chain.reversal.rows
+    assert chain.start() == 1 and backwards.targets.tolist() == [1, 2, 1, 2]
+    np.testing.assert_allclose(backwards.starts.units() / 2**63, [0, 0.5, 0, 0.25])
+    with pytest.raises(jc.InvalidModel, match="probability 0"):
+        jc.sample(0, fleeting, 1, method=jc.Fill(start_state=0))
 
 
 def exact_reversal(matrix):
