@@ -19,6 +19,7 @@ import typer
 from jaxcftp.cli import builders
 from jaxcftp.cli.mixing import mixing
 from jaxcftp.cli.readers import Files
+from jaxcftp.cli.readers.formats import refuse_overwriting
 from jaxcftp.cli.sample import sample
 from jaxcftp.errors import NotCoalesced
 from jaxcftp.protocols import Model
@@ -47,6 +48,7 @@ def _command(action: Callable[..., None], builder: Callable[..., Model]) -> Call
 
     def command(**options: Any) -> None:
         arguments = {name: options.pop(name) for name in for_model}
+        refuse_overwriting(arguments.values(), [options.get("out"), options.get("plot")])
         if reads:
             arguments["files"] = Files(**{name: options.pop(name) for name in for_files})
         action(builder(**arguments), **options)

@@ -18,7 +18,6 @@ from jaxcftp.diagnostics.exact import ExactMixing, Powers, mixing_of
 from jaxcftp.diagnostics.inequalities import Inequality, mean_band
 from jaxcftp.errors import InvalidModel
 from jaxcftp.noise import Key
-from jaxcftp.numerics import float64
 from jaxcftp.protocols import Ability, Chain, Model
 
 if TYPE_CHECKING:
@@ -130,7 +129,8 @@ def compare(
     costs = work.costs(model, met, fill, max_steps)
 
     claims = [] if met is None else _on_coalescence(chain, met, bounds, exact, setting)
-    if exact and fill is not None and _fills_from_the_bottom(model, chain, exact):
+    from_the_bottom = chain.monotone and runs.reversible_form(model, chain)
+    if from_the_bottom and fill is not None and exact and not math.isnan(exact.separation[-1]):
         claims.append(inequalities.on_fill(mean_band(fill, max_steps // 2, risk), exact))
     text = table.render(setting, met, bounds, exact, claims, costs, deadline)
     steps = {cost.name: cost.steps for cost in costs}
@@ -169,9 +169,3 @@ def _on_coalescence(
         mixing = inequalities.mixing_band(bounds, exact)
         claims.append(inequalities.on_mixing_time(mean, mixing, height))
     return claims
-
-
-def _fills_from_the_bottom(model: Model, chain: Chain, exact: ExactMixing) -> bool:
-    with float64():
-        same = type(model.law.route(Ability.REVERSAL)) is type(chain)
-    return same and chain.monotone and not math.isnan(exact.separation[-1])

@@ -152,13 +152,12 @@ def bounds_of(
     times = np.arange(0, horizon + 1, max(1, horizon // _TIMES))
     tail, gap, reference = bands.tail_band(met, times, risk), None, None
 
-    exact = None
-    followed = chain.monotone or Ability.REVERSAL in chain.abilities
+    exact, followed = None, chain if chain.monotone else runs.reversible_form(model, chain)
     if followed and np.isfinite(met).all():
         with contextlib.suppress(NotCoalesced):
             exact = sample(key, model, n, max_steps=max_steps, progress=show).samples
-    if chain.monotone or exact is not None:
-        statistic, cuts, above = _events(key, chain, n, times, statistic, show)
+    if followed and (chain.monotone or exact is not None):
+        statistic, cuts, above = _events(key, followed, n, times, statistic, show)
         gap = _gap(above, risk) if chain.monotone else None
         if exact is not None:
             reference = _reference(above, trajectories.columns(statistic, exact), cuts, risk)
@@ -191,14 +190,16 @@ def _events(
     """The statistic; its cuts, with shape (times, columns, cuts); and whether each run is above
     them, with shape (starts, runs, times, columns, cuts)."""
     kernel = trajectories.Trajectories(bool(chain.monotone))
-    with runs.running(key, chain, kernel, n + _SCOUTS, show) as run:
+    with runs.running(key, chain, kernel, n, show) as run:
         start = () if chain.monotone else jax.tree.map(np.asarray, chain.start())
         run.progress.report("step", 0, np.zeros(1))  # These runs wait for nothing, so never warn.
-        statistic = statistic or trajectories.default_statistic(run, start)
+        statistic = statistic or trajectories.default_statistic(run, start, times)
         scouts = trajectories.follow(run, start, runs.SCOUTS, _SCOUTS, times, statistic)
         values = trajectories.follow(run, start, runs.TRAJECTORIES, n, times, statistic)
     scouts = np.clip(scouts, -1e300, 1e300)  # A cut lies between two values, even infinite ones.
     cuts = np.moveaxis(np.quantile(scouts, _CUTS, axis=(0, 2), method="midpoint"), 0, -1)
+    # Rounding must not put equal samples on both sides of a cut, so move it off their value.
+    cuts += 1e-9 * (abs(cuts) + abs(scouts[:, -1]).max(axis=(0, 1))[:, None])
     if not chain.monotone:
         # With one start, the scouts' last values stand in for the other side of the gap.
         cuts = np.concatenate([cuts, np.broadcast_to(cuts[-1], cuts.shape)], axis=-1)

@@ -48,6 +48,13 @@ def chain_of(model: Model) -> Chain:
         return CFTP()._chain(model)
 
 
+def reversible_form(model: Model, chain: Chain) -> Chain | None:
+    """The same chain with what `Fill` needs, such as a `start`; `None` if there is none."""
+    with float64():
+        routed = model.law.route(Ability.REVERSAL)
+    return routed if type(routed) is type(chain) and Ability.REVERSAL in routed.abilities else None
+
+
 def has_coupling(chain: Chain) -> bool:
     return bool(chain.abilities & (Ability.MAPS | Ability.REFERENCE))
 

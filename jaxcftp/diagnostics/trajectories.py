@@ -1,7 +1,7 @@
 """Follow the chain from its extreme states, and summarise the samples on the way."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -45,6 +45,20 @@ class Trajectories(Round):
         return Outcome(samples, undecided == 0, undecided, ())
 
 
+def _snapshots(
+    run: runs.Runs, start: Tree, stream: runs.Stream, rows: np.ndarray, times: np.ndarray
+) -> Iterator[tuple[Tree, ...]]:
+    """At each time, one tile of samples for each start."""
+    noise, carry = run.tiles.begin(rows, *stream, start, LONGEST_RUN)
+    for time in times:
+        while (behind := time - (LONGEST_RUN - int(carry.left))) > 0:
+            carry = run.tiles.advance(noise, carry, behind)
+        end = run.tiles.end(noise, carry)
+        finished = len(np.unique(rows)) * (stream == runs.TRAJECTORIES and time == times[-1])
+        run.progress.report("step", time, end.undecided, finished)
+        yield end.sample
+
+
 def follow(
     run: runs.Runs,
     start: Tree,
@@ -56,16 +70,8 @@ def follow(
     """The statistic, with shape (runs, times, starts, columns)."""
 
     def tile(rows: np.ndarray) -> np.ndarray:
-        noise, carry = run.tiles.begin(rows, *stream, start, LONGEST_RUN)
-        values = []
-        for time in times:
-            while (behind := time - (LONGEST_RUN - int(carry.left))) > 0:
-                carry = run.tiles.advance(noise, carry, behind)
-            end = run.tiles.end(noise, carry)
-            values.append([columns(statistic, samples) for samples in end.sample])
-            run.progress.report("step", time, end.undecided)
-        run.progress.report("step", time, end.undecided, len(np.unique(rows)))
-        return np.moveaxis(np.array(values), 2, 0)
+        snapshots = _snapshots(run, start, stream, rows, times)
+        return np.moveaxis([[columns(statistic, x) for x in ends] for ends in snapshots], 2, 0)
 
     return run.each_tile(tile, np.arange(n))
 
@@ -82,22 +88,29 @@ def columns(statistic: Statistic, samples: Tree) -> np.ndarray:
     return values.reshape(count, -1)
 
 
-def default_statistic(run: runs.Runs, start: Tree) -> Statistic:
-    """The height of a sample along the line from bottom to top, and how many adjacent entries
-    agree. For spins they are the magnetisation and, nearly, the energy."""
-    begun = run.tiles.begin(np.arange(run.tiles.lanes), *runs.SCOUTS, start, 0)
-    ends = [_flat(samples)[0] for samples in run.tiles.end(*begun).sample]
-    direction = (ends[-1] >= ends[0]).astype(float) - (ends[-1] < ends[0])
+def default_statistic(run: runs.Runs, start: Tree, times: np.ndarray) -> Statistic:
+    """A sample's sum; how many of its adjacent entries agree; and its position along the direction
+    in which the scouts remember their start longest. For spins, the first two are the
+    magnetisation and, nearly, the energy."""
+
+    def remembered(rows: np.ndarray) -> np.ndarray:
+        total: Any = 0
+        for ends in _snapshots(run, start, runs.SCOUTS, rows, times):
+            means = np.array([_flat(x).mean(axis=0) for x in ends])
+            total += means
+        return total[1] - total[0] if len(total) == 2 else total[0] - len(times) * means[0]
+
+    (direction,) = run.workers.map(remembered, [np.arange(run.tiles.lanes)])
 
     def statistic(samples: Tree) -> np.ndarray:
         flat = _flat(samples)
-        if flat.dtype.kind == "f":
-            flat = np.clip(flat.astype(np.float64), -1e100, 1e100)  # Extremes may be infinite.
         agreeing = np.count_nonzero(flat[:, 1:] == flat[:, :-1], axis=1)
-        return np.c_[np.einsum("ij,j->i", flat, direction), agreeing]
+        return np.c_[flat.sum(axis=1), agreeing, np.einsum("ij,j->i", flat, direction)]
 
     return statistic
 
 
 def _flat(samples: Tree) -> np.ndarray:
-    return np.hstack([x.reshape(len(x), -1) for x in jax.tree.leaves(samples)])
+    flat = np.hstack([x.reshape(len(x), -1) for x in jax.tree.leaves(samples)])
+    # An extreme state may be infinite.
+    return np.clip(flat.astype(np.float64), -1e100, 1e100) if flat.dtype.kind == "f" else flat

@@ -8,6 +8,7 @@ import pytest
 import jaxcftp as jc
 from jaxcftp.diagnostics.checks import laws
 from tests.conformance.cases.custom import turn, turn_all, turn_back, walk, walk_above
+from tests.diagnostics.chains import queue, queue_reference, queue_reverse, queue_update
 
 
 def lazy(x, key):
@@ -122,6 +123,30 @@ def test_imputation_that_ignores_the_transition():
 def test_imputation_with_the_wrong_law(model):
     result = jc.check(0, model)
     assert result.problem == "imputation" and "share_imputed" in result.counterexample
+
+
+def test_a_correct_dominated_chain_passes():
+    assert jc.check(0, queue())
+
+
+def test_a_chain_that_outruns_its_reference():
+    def eager(bounds, before, after, key):
+        joins = jax.random.bernoulli(jax.random.fold_in(key, 1), 0.01)
+        return tuple(queue_update(x, before, after, key) + joins for x in bounds)
+
+    parts = lambda y: (0, y), queue_reference, queue_reverse
+    result = jc.check(0, jc.dominated_chain(None, *parts, update_bounds=eager))
+    found = result.counterexample
+    assert result.problem == "bounds" and found["new_state"] > found["after"]
+
+
+def test_a_reference_whose_law_is_slightly_wrong():
+    def reference(key):
+        y = queue_reference(key)
+        return jnp.where(y == 2, 3, y)
+
+    model = jc.dominated_chain(queue_update, lambda y: (0, y), reference, queue_reverse)
+    assert jc.check(0, model).problem == "reference"
 
 
 def test_nan_and_chains_that_never_meet():

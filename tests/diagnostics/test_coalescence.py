@@ -13,7 +13,7 @@ from jaxcftp.protocols import Ability
 from tests.conformance.case import all_cases
 from tests.conformance.cases.custom import walk, walk_above
 from tests.diagnostics import oracles
-from tests.diagnostics.chains import NAMES, STEPS, known
+from tests.diagnostics.chains import NAMES, STEPS, known, queue
 from tests.stats import LEVEL, chi_square
 
 N = 20_000
@@ -40,16 +40,14 @@ def test_times_have_the_exact_law(name, backward):
     assert p_value(times + 1, known(name).tail) < LEVEL
 
 
-def assert_shortest_windows(model):
-    times = coalescence_times(2, model, 40, backward=True)
+@pytest.mark.parametrize("dominated", [False, True])
+def test_a_backward_time_is_the_shortest_window_for_its_sample(dominated):
+    model = queue() if dominated else known("walk").model
+    times = coalescence_times(2, model, 200, backward=not dominated)
     # These windows are 1, 2, 3 and so on.
-    result = jc.sample(2, model, 40, method=jc.CFTP(first_window=1, growth=1.0001))
-    np.testing.assert_array_equal(times, result.steps)
+    result = jc.sample(2, model, 200, method=jc.CFTP(first_window=1, growth=1.0001))
+    np.testing.assert_array_equal(np.maximum(times, 1), result.steps)
     assert len(set(times)) > 3
-
-
-def test_a_backward_time_is_the_shortest_window_for_its_sample():
-    assert_shortest_windows(known("walk").model)
 
 
 def test_strides_find_the_same_step_as_looking_every_time():

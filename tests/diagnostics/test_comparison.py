@@ -10,7 +10,7 @@ from jaxcftp.diagnostics.bands import Band
 from jaxcftp.diagnostics.inequalities import Inequality
 from tests.conformance.cases.custom import walk, walk_above
 from tests.diagnostics import oracles
-from tests.diagnostics.chains import COUPLINGS, FIELD, known
+from tests.diagnostics.chains import COUPLINGS, FIELD, known, queue
 from tests.stats import LEVEL, z_test
 
 
@@ -76,6 +76,14 @@ def test_upward_kernels_have_only_fills_work():
     report = compare(0, jc.monotone_chain(None, 0, 2, reverse=walk, upward=walk_above), 50)
     assert report.times is report.bounds is report.exact is None and list(report.work) == ["fill"]
     assert len(report.plot(Figure().subplots()).lines) == 1
+
+
+def test_a_dominated_chain_has_times_and_cftps_work():
+    report = compare(0, queue(), 500)
+    assert report.bounds is None and list(report.work) == ["cftp", "cftp_tuned"]
+    assert len(report.plot(Figure().subplots()).lines) == 1
+    with pytest.raises(jc.InvalidModel, match="use coalescence_times"):
+        jc.diagnostics.distance_bounds(0, queue())
 
 
 def test_a_single_run():

@@ -43,6 +43,12 @@ def test_a_chain_that_is_not_monotone_is_compared_with_exact_samples_alone():
     assert (bounds.lower_tv <= tv).all() and (tv_bar <= bounds.upper).all()
 
 
+def test_the_default_statistic_finds_a_difference_that_no_sum_shows():
+    model = jc.models.move_to_front(np.ones(6))
+    bounds = distance_bounds(0, model, 2000, confidence=SURE)
+    assert bounds.lower_tv[0] > 0.6
+
+
 def test_a_censored_chain_is_shown_not_to_have_mixed():
     frozen = jc.models.ising(10 * COUPLINGS, FIELD, update="sweep")
     bounds = distance_bounds(0, frozen, 500, max_steps=10)

@@ -65,10 +65,7 @@ def check(key: Key, model: Model, n: int | None = None, *, max_steps: int = 4096
     max_steps, chain = whole("max_steps", max_steps, 1, LONGEST_RUN), runs.chain_of(model)
     n = min(4096, max(64, 2**18 // chain.work)) if n is None else whole("n", n, 2, 2**20)
     with float64():
-        reversible = model.law.route(Ability.REVERSAL)
-        if Ability.REVERSAL in reversible.abilities:
-            chain = reversible
-        probe = Probe(key, chain, n, max_steps)
+        probe = Probe(key, runs.reversible_form(model, chain) or chain, n, max_steps)
         try:
             _run(probe, model)
             result = Check(None, {}, "\n  ".join(["No mistake found.", *probe.notes]))

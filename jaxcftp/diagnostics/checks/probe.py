@@ -66,7 +66,8 @@ class Probe:
         self.notes: list[str] = []
         self._on_device, self._seed = jax.device_put(chain), seed_words(key)
         self._streams = itertools.count()
-        self.everything = _open_bounds(self._on_device, self.noise())
+        self._noise = self.noise()
+        self.everything = _open_bounds(self._on_device, self._noise)
 
     def __call__(self, name: str, *arguments: Tree) -> Tree:
         """Call a method of the chain, and give NumPy arrays."""
@@ -112,9 +113,11 @@ class Probe:
         met, certified = self.met(bounds), self("collapse", bounds)
 
         def escapes(state: State) -> np.ndarray:
-            pairs = zip(jax.tree.leaves(certified), jax.tree.leaves(state))
-            differs = np.any([(a != b).reshape(-1, self.n).any(axis=0) for a, b in pairs], axis=0)
-            return met & differs | (self.can_contain and ~self("contains", bounds, state))
+            # As samples, because a state may have padding that means nothing.
+            samples = (jax.tree.leaves(self("output", x, self._noise)) for x in (certified, state))
+            differs = [(a != b).reshape(self.n, -1).any(axis=1) for a, b in zip(*samples)]
+            leaks = self.can_contain and ~self("contains", bounds, state)
+            return met & np.any(differs, axis=0) | leaks
 
         def snapped(leaf: np.ndarray) -> np.ndarray:
             for edge in jax.tree.leaves((self.lanes_last(bounds), certified)):
