@@ -1,13 +1,15 @@
 """Options and parsers that several commands share."""
 
+import contextlib
 import enum
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from jaxcftp import storage
+from jaxcftp.errors import InvalidModel
 from jaxcftp.methods.base import Method
 from jaxcftp.methods.cftp import CFTP
 from jaxcftp.methods.fill import Fill
@@ -23,7 +25,15 @@ class MethodName(enum.StrEnum):
         return {"cftp": CFTP(), "read-once": ReadOnce(), "fill": Fill()}[self.value]
 
 
-Seed = Annotated[int, typer.Option(help="The same seed gives the same samples.")]
+def _checked_seed(seed: int) -> int:
+    if not 0 <= seed < 2**64:
+        raise ValueError(f"--seed must be from 0 to 2**64 - 1, but it is {seed}")
+    return seed
+
+
+Seed = Annotated[
+    int, typer.Option(callback=_checked_seed, help="The same seed gives the same samples.")
+]
 
 
 def sides(option: str, text: str) -> tuple[int, ...]:
@@ -51,3 +61,15 @@ def save_picture(draw: Callable[[Any], object], path: Path) -> None:
     draw(figure.subplots())
     with storage.replacing(path) as scratch:
         figure.savefig(scratch, dpi=120)
+
+
+@contextlib.contextmanager
+def method_words(chosen: MethodName) -> Iterator[None]:
+    """Reword a model's refusal of a method, so that it names the methods as the command does."""
+    try:
+        yield
+    except InvalidModel as refusal:
+        text = str(refusal).replace(repr(chosen.build()), f"--method {chosen.value}")
+        for name in MethodName:
+            text = text.replace(f"{type(name.build()).__name__}()", name.value)
+        raise InvalidModel(text.replace("Use method=", "Use --method ")) from None

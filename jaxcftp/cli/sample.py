@@ -11,7 +11,7 @@ import numpy as np
 import typer
 
 from jaxcftp import storage
-from jaxcftp.cli.options import MethodName, Seed, check_picture, save_picture
+from jaxcftp.cli.options import MethodName, Seed, check_picture, method_words, save_picture
 from jaxcftp.cli.processes import join
 from jaxcftp.cli.summary import Summary
 from jaxcftp.engine.run import Run
@@ -76,7 +76,9 @@ def sample(
     chosen = jax.devices() if join(coordinator, processes, process_id, bind) else devices
     began, summary = time.perf_counter(), Summary(for_picture=plot is not None)
     options = start, max_steps, batch_size, chosen, checkpoint, progress
-    with Run(seed, model, n, method.build(), *options, streams=True, leader_only=True) as run:
+    with method_words(method):
+        run = Run(seed, model, n, method.build(), *options, streams=True, leader_only=True)
+    with run:
         if not run.leads:
             collections.deque(run.batches(), maxlen=0)
             return

@@ -9,7 +9,9 @@ import pytest
 import jaxcftp as jc
 from jaxcftp.cli import summary
 from jaxcftp.cli.app import run as command
-from tests.engine.support import GRID, GRID_OPTIONS, finish, python, record_draws
+from jaxcftp.cli.options import MethodName
+from jaxcftp.cli.sample import sample
+from tests.engine.support import GRID, GRID_OPTIONS, STUCK, finish, python, record_draws
 
 pytestmark = pytest.mark.xdist_group("engine")
 
@@ -54,6 +56,7 @@ def test_the_picture_of_a_large_run_uses_its_first_batches(monkeypatch, tmp_path
         ("--out s.npz -n 1000000000000", "at least 24 TB"),
         ("--out s.csv -n 1000000000000", "at least 32 TB"),
         ("-n 1000000000000000", "at most"),
+        ("--seed -1", "--seed must be from 0"),
         ("--devices 99", "has only"),
     ],
 )
@@ -64,6 +67,12 @@ def test_what_would_fail_later_is_refused_before_sampling(options, message, monk
     assert command([*GRID_OPTIONS, *options.split()]) == 2
     assert message in capsys.readouterr().err
     assert drawn == [] and os.listdir() == []
+
+
+def test_a_refused_method_is_named_as_an_option():
+    expected = r"^--method fill cannot sample .* Use --method cftp or read-once\.$"
+    with pytest.raises(jc.InvalidModel, match=expected):
+        sample(STUCK, method=MethodName.fill)
 
 
 def test_a_run_that_does_not_coalesce_writes_nothing(capsys):
