@@ -32,13 +32,13 @@ def draw(model, path: Path, circle: tuple[tuple[float, float], float] | None = N
 
 
 def main(out: Path, quick: bool = False) -> None:
-    side, order, grid = (5, 6, (4, 4)) if quick else (60, 100, (256, 256))
+    side, order, grid = (5, 6, (4, 4)) if quick else (60, 100, (128, 128))
     # In the limit, each tiling is frozen outside the circle inscribed in its region.
     inscribed = (0, 0), side * np.sqrt(3) / 2
     draw(jc.models.lozenge_tilings(side, side, side), out / "hexagon.png", inscribed)
     inscribed = (order, -order), order / np.sqrt(2)
     draw(jc.models.domino_tilings(aztec_diamond(order)), out / "aztec.png", inscribed)
-    draw(jc.models.ising_grid(grid, 0.440687), out / "critical-ising.png")
+    draw(jc.models.ising_grid(grid, np.log(1 + np.sqrt(2)) / 2), out / "critical-ising.png")
     potts = potts_on(grid_graph(grid, periodic=True), 3, np.log(1 + np.sqrt(3)), grid)
     draw(potts, out / "potts.png")
 
