@@ -22,7 +22,10 @@ _ENOUGH = 0.95
 
 def choose_window(method: Method, tiles: Tiles, max_steps: int, progress: Progress) -> int:
     """The first window that would have cost the pilot runs least. `tiles` run `FromThePast`."""
-    times = _coalescence_times(tiles, max_steps, progress)
+    # The best window may be well below the slowest lane's time, and a method with fresh noise can
+    # do nothing without one.
+    limit = max(2**10, min(LONGEST_RUN, max_steps * (4 if method._fresh else 1)))
+    times = _coalescence_times(tiles, limit, progress)
     met = np.isfinite(times)
     if met.mean() < _ENOUGH:
         # The pilot was cut short. A window fitted to it would make samples depend on max_steps.
@@ -34,10 +37,10 @@ def choose_window(method: Method, tiles: Tiles, max_steps: int, progress: Progre
     return min(LONGEST_RUN, math.floor(best * (1 + 0.2 / math.sqrt(tiles.lanes))))
 
 
-def _coalescence_times(tiles: Tiles, max_steps: int, progress: Progress) -> np.ndarray:
+def _coalescence_times(tiles: Tiles, limit: int, progress: Progress) -> np.ndarray:
     noise, carry = tiles.begin(np.arange(tiles.lanes), Purpose.PILOT, 0, (), LONGEST_RUN)
     times, steps = np.full(tiles.lanes, np.inf), 0
-    while np.isfinite(times).mean() < _ENOUGH and steps < max(max_steps, 2**10):
+    while np.isfinite(times).mean() < _ENOUGH and steps < limit:
         look = min(LONGEST_RUN, math.ceil((steps + 0.5) * _RESOLUTION))
         while steps < look:
             carry = tiles.advance(noise, carry, look - steps)

@@ -13,6 +13,7 @@ from jaxcftp.arguments import LONGEST_RUN, whole
 from jaxcftp.methods.base import Method, Outcome, checked
 from jaxcftp.methods.cftp import CFTP
 from jaxcftp.methods.fill import Fill
+from jaxcftp.methods.replay import Replay
 from jaxcftp.noise import Key, Noise, Purpose, index_words, seed_words, stream
 from jaxcftp.numerics import default_promotion
 from jaxcftp.protocols import Chain, Model
@@ -79,6 +80,9 @@ def _draw(
     method: Method, n: int, seed: Array, chain: Chain, memory: Tree, max_steps: Array
 ) -> tuple[Tree, Array]:
     kernel, indices = method._round(chain), index_words(np.arange(n))
+    if isinstance(kernel, Replay):
+        # Under `vmap` each draw has a segment of its own, and each step copies all of it.
+        kernel = dataclasses.replace(kernel, longest_segment=16)
 
     def run(number: Array, window: Array, memory: Tree) -> Outcome:
         noise = stream(seed, indices, method._purpose, number * method._fresh)

@@ -13,6 +13,9 @@ Time runs as in FMMR. Fill (1998) calls the reversed chain P, and the forward on
 import dataclasses
 from typing import Any
 
+import jax
+import jax.numpy as jnp
+
 from jaxcftp.arguments import LONGEST_RUN, whole
 from jaxcftp.methods.base import Method, Outcome, Round, output
 from jaxcftp.methods.replay import Carry, Replay
@@ -31,6 +34,12 @@ class Attempt(Replay):
 
     def end(self, chain: Chain, noise: Noise, carry: Carry) -> Outcome:
         undecided = chain.undecided(carry.bounds)
+        # Bounds that have met must hold the path's own end. If not, the imputation is wrong.
+        ends = zip(*map(jax.tree.leaves, (chain.collapse(carry.bounds), carry.origin())))
+        for met, own in ends:
+            if not jnp.issubdtype(own.dtype, jnp.floating):
+                lost = (met != own).reshape(-1, noise.lanes).any(axis=0)
+                undecided = jnp.where(lost & (undecided == 0), jnp.nan, undecided)
         sample = output(chain, carry.oldest, noise)
         return Outcome(sample, undecided == 0, undecided, carry.origin())
 

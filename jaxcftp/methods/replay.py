@@ -22,8 +22,6 @@ from jaxcftp.trees import Tree, nbytes, where
 
 # Under 32 MB, glibc reuses a freed buffer. Above it, every call would fault in fresh pages.
 SEGMENT_BYTES = 24 * 2**20
-# A segment's buffer is cleared whole, however short the window is.
-_LONGEST_SEGMENT = 1024
 
 
 class Carry(NamedTuple):
@@ -46,6 +44,7 @@ def _slot(segment: Array) -> Array:
 @dataclasses.dataclass(frozen=True)
 class Replay(Round):
     segment_bytes: int = dataclasses.field(default_factory=lambda: SEGMENT_BYTES)
+    longest_segment: int = 1024  # A segment's buffer is cleared whole, however short the window is.
 
     @abc.abstractmethod
     def origin(self, chain: Chain, noise: Noise, memory: Tree) -> State:
@@ -65,7 +64,7 @@ class Replay(Round):
         """Run the path across one segment. If the bounds are waiting there, move them too."""
         state = jax.tree.map(lambda x: x[_slot(carry.segment)], carry.saved)
         shapes = jax.eval_shape(lambda: chain.reverse(state, noise)[1])
-        length = max(1, min(_LONGEST_SEGMENT, self.segment_bytes // max(1, nbytes(shapes))))
+        length = max(1, min(self.longest_segment, self.segment_bytes // max(1, nbytes(shapes))))
         newest = carry.segment * length
         steps = jnp.minimum(length, carry.window - newest)
 

@@ -64,9 +64,9 @@ class CustomChain(Chain):
         "can meet exactly; jaxcftp.check tests a chain."
     )
     fault = (
-        "the chain gave NaN, or Fill's algorithm found no key with which `update` undoes a step of "
-        "`reverse`. Look for 0/0 and inf - inf at the bounds; check that `reverse` is the time "
-        "reversal; and if a transition can be rarer than 1 in 100,000, give `impute`."
+        "the chain gave NaN, or Fill's algorithm found no map that undoes a step of `reverse`. "
+        "Look for 0/0 and inf - inf at the bounds; test `reverse` and `impute` with jaxcftp.check; "
+        "and if a transition can be rarer than 1 in 100,000, give `impute`."
     )
 
     @property

@@ -3,6 +3,7 @@ import pytest
 
 import jaxcftp as jc
 from jaxcftp.methods import replay
+from tests.conformance.cases.custom import walk
 from tests.conformance.cases.ising import FRUSTRATED
 from tests.oracles import ising_law
 from tests.stats import LEVEL, chi_square
@@ -34,3 +35,17 @@ def test_samples_accepted_before_a_deadline_are_unbiased(extend):
 def test_a_start_state_must_look_like_a_sample():
     with pytest.raises(jc.InvalidModel, match="start_state must look like a sample"):
         jc.sample(0, MODEL, 1, method=jc.Fill(start_state=np.zeros(6)))
+
+
+def test_an_imputed_map_that_leaves_the_path_is_loud():
+    model = jc.monotone_chain(walk, 0, 2, reverse=walk, impute=lambda x, _, __, key: walk(x, key))
+    with pytest.raises(jc.InvalidModel, match="no map that undoes a step"):
+        jc.sample(0, model, 100, method=jc.Fill(first_window=8))
+
+
+def test_the_pilot_may_outlast_a_limit_that_the_samples_do_not_reach():
+    model = jc.models.birth_death(np.ones(80))
+    quickest = jc.sample(0, model, 50, method=jc.Fill())
+    index, steps = quickest.steps.argmin(), quickest.steps.min()
+    limited = jc.sample(0, model, 1, method=jc.Fill(), start=index, max_steps=steps)
+    assert limited.samples[0] == quickest.samples[index]
