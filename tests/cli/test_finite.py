@@ -15,7 +15,7 @@ LOGS = 1000.0 - np.arange(11)
 @pytest.mark.parametrize(
     ("command", "values", "build"),
     [
-        ("chain --matrix", QUEUE, models.finite_chain),
+        ("chain --rule inverse-cdf --matrix", QUEUE, models.finite_chain),
         ("weights --weights", BUMPY, models.birth_death),
         ("weights --log-weights", LOGS, lambda logs: models.birth_death(log_weights=logs)),
         ("move-to-front --weights", [2, 5, 1, 3], models.move_to_front),

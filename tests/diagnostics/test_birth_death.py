@@ -5,8 +5,7 @@ import pytest
 from scipy import stats
 
 import jaxcftp as jc
-from jaxcftp.diagnostics import coalescence_times
-from jaxcftp.diagnostics.birth_death import birth_death_bounds
+from jaxcftp.diagnostics import birth_death_bounds, coalescence_times
 from jaxcftp.models import birth_death
 from tests.conformance.cases.finite import BUMPY
 from tests.stats import LEVEL, chi_square

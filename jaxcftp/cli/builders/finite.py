@@ -15,7 +15,7 @@ def chain(
     matrix: Annotated[
         Path, typer.Option(help="A file with the transition matrix, whose rows add up to 1.")
     ],
-    rule: Annotated[str, typer.Option(help="auto, inverse_cdf or independent.")] = "auto",
+    rule: Annotated[str, typer.Option(help="auto, inverse-cdf or independent.")] = "auto",
 ) -> Model:
     """The stationary law of a Markov chain.
 
@@ -23,7 +23,7 @@ def chain(
     Example:
       jaxcftp sample chain --matrix P.csv -n 1000 --out s.csv
     """
-    return models.finite_chain(files.matrix(matrix), rule=rule)
+    return models.finite_chain(files.matrix(matrix), rule=rule.replace("-", "_"))
 
 
 def weighted(

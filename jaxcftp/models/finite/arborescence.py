@@ -15,11 +15,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcftp.arguments import require
 from jaxcftp.errors import InvalidModel
 from jaxcftp.models.finite.indexed import flaw_unless
 from jaxcftp.models.finite.requests import RequestChain, request_tables
 from jaxcftp.models.finite.weights import as_weights
+from jaxcftp.models.graphs import require_nodes
 from jaxcftp.noise import Noise
 from jaxcftp.protocols import Description, Model, share
 from jaxcftp.trees import namespace, pytree
@@ -109,6 +109,6 @@ def arborescence(weights: Any) -> Model:
     weights, labels, valid = as_weights(weights)
     scaled, requests = request_tables(weights)
     wanted = "positive: a vertex that is never requested keeps the parent that it starts with"
-    require("weights", weights, scaled > 0, wanted)
+    require_nodes("weights", weights, scaled > 0, wanted, labels)
     chain = Arborescence(scaled, requests, flaw_unless(valid & (scaled > 0).all()))
     return Model(chain, Description("arborescence", {"vertices": len(weights)}, labels, "parents"))

@@ -7,11 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxcftp.arguments import require, whole
+from jaxcftp.arguments import whole
 from jaxcftp.errors import InvalidModel
 from jaxcftp.models.finite.indexed import flaw_unless
 from jaxcftp.models.finite.masuyama import Formula, FormulaChain, TabledChain, cuts_along
 from jaxcftp.models.finite.weights import as_vector, as_weights
+from jaxcftp.models.graphs import require_nodes
 from jaxcftp.numerics import float64
 from jaxcftp.protocols import Description, Model
 from jaxcftp.trees import is_traced, namespace
@@ -58,7 +59,7 @@ def birth_death(weights: Any = None, *, log_weights: Any = None, size: int | Non
 
     if weights is None:
         logs, labels = as_vector("log_weights", log_weights)
-        require("log_weights", logs, logs < np.inf, _LOG_WEIGHT)
+        require_nodes("log_weights", logs, logs < np.inf, _LOG_WEIGHT, labels)
         valid = (logs < np.inf).all() & (logs > -np.inf).any()
         if not is_traced(valid) and not valid:
             raise InvalidModel(_ALL_ZERO)

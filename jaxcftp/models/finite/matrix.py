@@ -118,7 +118,7 @@ def _stochastic(matrix: Any, labels: Labels) -> Any:
     if column_error <= _COMPUTED or column_error <= _PRINTED < error:
         raise InvalidModel(
             f"{problem}, but its columns add up to 1. P[x, y] must be the chance of going from x "
-            "to y, so transpose it: pass P.T"
+            "to y, so transpose it: pass P.T, or swap the rows and the columns in its file"
         )
     if error > _PRINTED:
         remedy = (

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxcftp.arguments import numbers, require
+from jaxcftp.arguments import numbers
 from jaxcftp.errors import InvalidModel
-from jaxcftp.models.graphs import Labelled
+from jaxcftp.models.graphs import Labelled, require_nodes
 from jaxcftp.models.names import Labels, labels_of
 from jaxcftp.trees import is_traced
 
@@ -38,7 +38,7 @@ def as_weights(value: Any) -> tuple[Any, Labels, Any]:
     """Weights, their names, and whether they are valid: if not traced, they are or they raise."""
     weights, labels = as_vector("weights", value)
     good = (weights >= 0) & (weights < np.inf)
-    require("weights", weights, good, "a finite number, at least 0")
+    require_nodes("weights", weights, good, "a finite number, at least 0", labels)
     if not is_traced(weights) and not weights.any():
         raise InvalidModel("the weights are all 0; at least one must be positive")
     return weights, labels, good.all() & weights.any()

@@ -121,6 +121,7 @@ def test_names_are_kept(weights):
         ({}, "either weights or log_weights"),
         ({"weights": [1], "log_weights": [0]}, "not both"),
         ({"weights": [1, -1]}, r"weights\[1\] is -1"),
+        ({"weights": {"a": 1, "b": -2}}, r"weights\['b'\] is -2"),
         ({"weights": [1, np.inf]}, "finite"),
         ({"weights": [0, 0]}, "all 0"),
         ({"weights": []}, "at least one number"),
