@@ -16,7 +16,7 @@ from jaxcftp.cli.readers.numerals import (
     mostly,
     to_numbers,
 )
-from jaxcftp.cli.readers.sheet import Ambiguous, Sheet, filled, shorten
+from jaxcftp.cli.readers.sheet import Ambiguous, Sheet, filled, has_number, shorten
 from jaxcftp.models.names import Labels, Unordered, counts, labels_of
 
 _ENDS = (("source", "target"), ("from", "to"), ("node1", "node2"))
@@ -182,9 +182,11 @@ def _has_header(sheet: Sheet, columns: _Columns) -> bool:
         return False
     if below and all(map(is_whole, below)):
         return all(map(is_word, names))
-    if counts(row) or (columns.weight is not None and is_word(row[columns.weight])):
+    if counts(row):
         return True
-    return columns.weight is None and sheet.is_header(top, "an edge")
+    if columns.weight is None:
+        return sheet.is_header(top, "an edge")
+    return is_word(row[columns.weight]) and not has_number(row[columns.weight])
 
 
 def _node(cell: str) -> str:

@@ -86,13 +86,19 @@ def symmetric(source: str, matrix: Matrix, how: str | None) -> Any:
 def _take_numbered_names(frame: Frame) -> None:
     """Numbers are names where they are one row or column too many, and look like names."""
     rows, columns = frame.shape
+    # Any table of small whole numbers may well start with 0 and 1.
+    slight = min(rows, columns) == 2 and not (frame.header or frame.sheet.header)
     if not frame.left and columns == rows + 1:
         first, header = frame.first_column, frame.header or []
         if numbered(first) or by_name(first, header[-rows:]) is not None:
             frame.left = 1
+            if slight:
+                frame.sheet.note_names(frame.top, "column")
     elif rows == columns + 1 and not (frame.header and frame.column_names):
         first, said = frame.first_row, frame.sheet.header
         if said or (said is None and numbered(first)):
+            if slight and not frame.left:
+                frame.sheet.note_names(frame.top, "row")
             frame.take_header()
 
 

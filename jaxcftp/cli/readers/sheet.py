@@ -54,8 +54,15 @@ class Sheet:
         """Pass over a title, with a warning if it could be part of a table so wide."""
         cells = self.rows[row]
         table_like = filled(cells) >= max(2, width - 1) or len(cells) == width == 2
-        if table_like or re.search(r"(?<!\w)\d", " ".join(cells)):
+        if table_like or has_number(" ".join(cells)):
             self.notes.append(f"{self.source}: {self.show(row)} is skipped as a title")
+
+    def note_names(self, row: int, side: str) -> None:
+        """Say that numbers were read as names on slight evidence."""
+        self.notes.append(
+            f"{self.source}: the {side} that starts at {self.place(row, 0)} is read as names; "
+            "if it holds values, the table has the wrong shape"
+        )
 
     def is_header(self, row: int, otherwise: str) -> bool:
         """The user's word on a row that could be either names or data."""
@@ -73,6 +80,11 @@ def filled(row: list[str]) -> int:
     while length and not row[length - 1]:
         length -= 1
     return length
+
+
+def has_number(text: str) -> bool:
+    """Whether a digit opens a word, as in `about 5` and `0.5x`, but not in `V1`."""
+    return bool(re.search(r"(?<!\w)\d", text))
 
 
 def shorten(text: str) -> str:

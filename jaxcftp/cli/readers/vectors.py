@@ -6,12 +6,11 @@ from typing import Any
 from jaxcftp.cli.readers import arrays
 from jaxcftp.cli.readers.frames import Frame, frame_of, numbered
 from jaxcftp.cli.readers.numerals import is_number, is_whole, is_word
-from jaxcftp.cli.readers.sheet import Sheet, filled, shorten
+from jaxcftp.cli.readers.sheet import Sheet, filled, has_number, shorten
 from jaxcftp.models.graphs import Labelled
 from jaxcftp.models.names import counts, labels_of, repeated
 
 _INDEX_NAME = re.compile("node|name|index|id|label|state|variable", re.I)
-_LOOSE_DIGIT = re.compile(r"(?<!\w)\d")
 _FORMS = "give one row, one column, or a name and a value on each row"
 
 
@@ -50,8 +49,16 @@ def _take_numbered_names(frame: Frame, size: int | None) -> None:
     above = above and all(map(is_whole, frame.first_row))
     above = above and (sheet.header or numbered(frame.first_row))
     if above and (not pairs or sheet.is_header(frame.top, "a name and its value")):
+        from_pandas = frame.first_row[0] == "0" and not all(map(is_whole, sheet.rows[-1]))
+        if not (sheet.header or frame.left or from_pandas):
+            sheet.note_names(frame.top, "row")
         frame.take_header()
     elif pairs:
+        thousands = all(re.fullmatch(r"\d{3}(,\d+)?", cell) for cell in sheet.column(1, frame.top))
+        doubtful = not counts(sorted(first, key=lambda name: name.zfill(20)))
+        doubtful |= thousands and sheet.separator == " "
+        if doubtful and not frame.header and not any(map(is_word, first)):
+            sheet.note_names(frame.top, "column")
         frame.left = 1
     elif rows == 1 and not frame.left and first[0] in ("0", "1") and columns > 2:
         # One row of a data frame, after its number.
@@ -105,7 +112,7 @@ def _question_header(frame: Frame) -> None:
     sheet, row = frame.sheet, frame.top - 1
     if frame.left and len(frame.header) == 1 < len(sheet.rows[row]):
         sheet.skip(row, 2)
-    elif _LOOSE_DIGIT.search(frame.header[-1]) and not sheet.is_header(row, "a mistyped value"):
+    elif has_number(frame.header[-1]) and not sheet.is_header(row, "a mistyped value"):
         frame.top, frame.header = row, None
 
 
@@ -116,7 +123,7 @@ def _question_row_name(frame: Frame) -> None:
         return
     if header and frame.column_names and (not header[0] or len(header) < frame.width):
         return
-    if _LOOSE_DIGIT.search(name):
+    if has_number(name):
         frame.left = 0
     else:
         sheet.notes.append(
