@@ -146,3 +146,10 @@ def test_help_has_an_example_with_real_options(model, capsys):
         flag for option in MODELS[model].params for flag in option.opts + option.secondary_opts
     }
     assert examples and set(re.findall(r"(?<!\S)--?[a-z]\S*", " ".join(examples))) <= known
+
+
+@pytest.mark.parametrize("name", ["graph.csv", "vector.csv"])
+def test_an_input_is_never_overwritten(refusal, name):
+    call = f"ising --couplings graph.csv --field vector.csv --out ./{name}"
+    assert "would be overwritten" in refusal(call)
+    assert Path(name).read_text() == FILES[name]

@@ -47,7 +47,7 @@ def is_edge_list(sheet: Sheet) -> bool:
         frozenset(map(_node, pair)) for pair in zip(*(_head(sheet, columns, e) for e in (0, 1)))
     ]
     if columns.ends[0] or not all(map(is_whole, pairs[0])):
-        pairs = pairs[not is_whole(sheet.rows[top][0]) :]
+        pairs = pairs[_lacks_number(sheet, columns) :]
         side = columns.width - columns.ends[0]
     else:
         side = columns.width + 1
@@ -174,7 +174,7 @@ def _has_header(sheet: Sheet, columns: _Columns) -> bool:
     row = (sheet.rows[top] + [""] * 4)[: columns.width]
     names = [row[end] for end in columns.ends]
     if columns.ends[0]:
-        return not is_whole(row[0])
+        return _lacks_number(sheet, columns)
     if sheet.header is not None:
         return sheet.header
     below = set(map(_node, {cell for end in columns.ends for cell in sheet.column(end, top + 1)}))
@@ -187,6 +187,13 @@ def _has_header(sheet: Sheet, columns: _Columns) -> bool:
     if columns.weight is None:
         return sheet.is_header(top, "an edge")
     return is_word(row[columns.weight]) and not has_number(row[columns.weight])
+
+
+def _lacks_number(sheet: Sheet, columns: _Columns) -> bool:
+    """Whether the first row is not numbered like the rest. Spaces hide pandas' empty corner."""
+    row = sheet.rows[columns.top]
+    hidden = sheet.separator == " " and len(row) < columns.width and numbered(row)
+    return hidden or not is_whole(row[0])
 
 
 def _node(cell: str) -> str:

@@ -250,6 +250,11 @@ def test_a_code_page_is_guessed_aloud_or_named(saved, encoding, names):
     assert Files(encoding=encoding).graph(path).labels == names
 
 
+def test_a_small_frame_between_spaces_is_not_an_edge_list(saved):
+    frame = pd.DataFrame([[0.0, 7, 1], [7, 0, 3], [1, 3, 0]])
+    np.testing.assert_array_equal(Files().graph(saved(frame.to_csv(sep=" "))).values, frame)
+
+
 def test_a_first_zero_that_is_one_too_many_is_dropped_aloud(saved):
     for text in ("0\n1.5\n2.5", "0,1.5,2.5"):
         with pytest.warns(UserWarning, match="the 0 at row 1, column 1"):
