@@ -128,7 +128,7 @@ def test_a_diagonal_is_ignored_with_a_warning():
     ("value", "says"),
     [
         (np.triu(J), r"J\[0, 2\] is -1.25 and J\[2, 0\] is 0.0. It is triangular"),
-        (sparse.tril(J), "triangular"),
+        (sparse.coo_array(np.tril(J)), "triangular"),
         (np.where(J == 0.5, np.nan, J), r"J\[0, 1\] is nan"),
         (sparse.csr_array(np.where(J < 0, np.inf, J)), r"J\[0, 2\] is inf"),
         (np.ma.masked_less(J, 0), r"J\[0, 2\] is nan"),

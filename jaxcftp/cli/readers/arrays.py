@@ -2,6 +2,7 @@
 
 import io
 import re
+import warnings
 from typing import Any
 
 import numpy as np
@@ -47,7 +48,9 @@ def from_matrix_market(text: str) -> Any:
         expected = 2 + stored.get(symmetry, rows * (rows + 1) // 2) * (1 + (field == "complex"))
     if (found := len(body.split())) != expected:
         raise ValueError(f"its header calls for {expected:,} numbers, but it has {found:,}")
-    matrix = formats.mmread(io.BytesIO(data))
+    # SciPy is changing which sparse type this returns. Either will do.
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        matrix = formats.mmread(io.BytesIO(data))
     if layout == "coordinate":
         order = np.lexsort((matrix.col, matrix.row))
         row, column = matrix.row[order], matrix.col[order]

@@ -105,7 +105,7 @@ DOUBTS = [
     ("graph", ",a,b,c\na,-,0.5,-1.25\nb,,-,2\nc,,,-", "row 2, column 2 ('a', 'a')", MIRROR, J),
     ("graph", ",a,b,c\na\nb,0.5\nc,-1.25,2", "row 2, column 2 ('a', 'a') is empty", MIRROR, J),
     ("graph", written(np.save, np.tril(J)), "row 2, column 3 is 0", MIRROR, J),
-    ("graph", written(scipy_io.mmwrite, sparse.triu(J)), "triangular", MIRROR, J),
+    ("graph", written(scipy_io.mmwrite, sparse.coo_array(np.triu(J))), "triangular", MIRROR, J),
     (
         "graph",
         NAMED.replace("a,0,0.5", "a,0,0.25").replace("b,0.5", "b,0.75"),
