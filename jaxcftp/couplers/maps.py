@@ -5,7 +5,7 @@ Every operation in them is monotone in floating point, so the maps are too.
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxcftp.couplers.monotone import exp2, log2, product
@@ -52,7 +52,9 @@ class Scale:
         return self.of_log2(log2(s.astype(jnp.result_type(s, self.factor))))
 
     def of_log2(self, log_s: Array) -> Array:
-        return product(exp2(self.shift(log_s)), self.factor)
+        # Three short loops run faster than one long one.
+        shifted = self.shift(lax.optimization_barrier(log_s))
+        return product(exp2(lax.optimization_barrier(shifted)), self.factor)
 
 
 def layer(origin: Array, value: Array, below: Array, above: Array, unit: ArrayLike = 1) -> Shift:

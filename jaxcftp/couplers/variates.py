@@ -13,8 +13,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcftp.couplers.monotone import polynomial
-from jaxcftp.noise import Noise
-from jaxcftp.numerics import log
+from jaxcftp.noise import Noise, to_uniform
+from jaxcftp.numerics import log, real, weave
 
 Shape = tuple[int, ...]
 
@@ -22,8 +22,16 @@ _GROUP = 16
 _SINE = [(-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(11)]
 
 
+def _uniform(noise: Noise, shape: Shape) -> Array:
+    """`noise.uniform`, with the cipher in a loop of its own, where it vectorises twice as wide."""
+    if real() == np.float32:
+        return noise.uniform(shape)
+    words = lax.optimization_barrier(weave(noise.words(shape)[::-1]))
+    return lax.optimization_barrier(to_uniform(lax.bitcast_convert_type(words, np.uint64)))
+
+
 def exponential(noise: Noise, shape: Shape) -> Array:
-    return lax.optimization_barrier(-log(lax.optimization_barrier(noise.uniform(shape))))
+    return lax.optimization_barrier(-log(_uniform(noise, shape)))
 
 
 def normal_and_exponential(noise: Noise, shape: Shape) -> tuple[Array, Array]:
@@ -33,7 +41,7 @@ def normal_and_exponential(noise: Noise, shape: Shape) -> tuple[Array, Array]:
     """
     size, lanes = math.prod(shape), noise.lanes
     pairs = -(-size // 2)
-    uniforms = lax.optimization_barrier(noise.uniform((2 * pairs + size,)))
+    uniforms = _uniform(noise, (2 * pairs + size,))
     exponentials = lax.optimization_barrier(-log(uniforms[pairs:]))
     radius = lax.optimization_barrier(jnp.sqrt(2 * exponentials[:pairs]))
     turn = uniforms[None, :pairs] - np.array([0, 0.25], radius.dtype)[: min(2, size), None, None]

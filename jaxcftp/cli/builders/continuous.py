@@ -32,7 +32,8 @@ def autogamma(
       jaxcftp sample autogamma --interaction B.csv --shape shapes.csv --rate 1 -n 1000 --out s.csv
     """
     matrix = files.graph(interaction)
-    return models.autogamma(files.number_or_vector(shape), files.number_or_vector(rate), matrix)
+    shapes, rates = (files.number_or_vector(x, matrix.values.shape[0]) for x in (shape, rate))
+    return models.autogamma(shapes, rates, matrix)
 
 
 def autonormal(
@@ -58,11 +59,11 @@ def autonormal(
     """
     if (grid is None) == (springs is None):
         raise ValueError("give either --grid, such as --grid 50x50, or --springs FILE")
-    masses = files.number_or_vector(mass)
     if springs:
         if spring != 1 or not periodic:
             raise ValueError("--spring and --open describe a grid; drop them with --springs")
-        return models.autonormal(files.graph(springs), mass=masses)
+        matrix = files.graph(springs)
+        return models.autonormal(matrix, mass=files.number_or_vector(mass, matrix.values.shape[0]))
     if not 1e-100 <= abs(spring) <= 1e100:
         raise ValueError(f"--spring must be a finite number other than 0, but it is {spring}")
     shape = grid_shape(options.sides("--grid", str(grid)))
@@ -70,11 +71,13 @@ def autonormal(
     limits.require_memory(1_000 * sites, f"a grid of {sites:,} sites", "use a smaller grid")
     graph = grid_graph(shape, periodic)
     graph = graph._replace(weights=spring * graph.weights)
+    uniform = files.number(mass)
+    masses = files.table(Path(mass), shape).ravel() if uniform is None else uniform
     chain = field_chain(graph, per_node("mass", masses, sites, None), shape)
     parameters = {
         "shape": list(shape),
         "spring": spring,
-        "mass": masses if isinstance(masses, float) else "array",
+        "mass": "array" if uniform is None else uniform,
         "periodic": periodic,
     }
     return Model(chain, Description("autonormal", parameters, picture="lattice"))

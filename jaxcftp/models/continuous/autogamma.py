@@ -53,8 +53,8 @@ class Autogamma(BoxChain):
         return self.everything(0, np.inf, lanes)
 
     def move(self, noise: Noise) -> Scale:
-        # The last row is never updated.
-        return layers.gamma(noise, (self.sweep.rows - 1,), self.shape[:-1, None])
+        maps = layers.gamma(noise, (self.sweep.rows - 1,), self.shape[:-1, None])
+        return lax.optimization_barrier(maps)
 
     def step(self, state: Array, move: Scale) -> Array:
         def update(state: Array, block: Block) -> Array:
@@ -134,8 +134,8 @@ def autogamma(shape: Any, rate: Any, interaction: Any) -> Model:
         per_node(name, value, graph.size, graph.labels)
         for name, value in (("shape", shape), ("rate", rate))
     )
-    require_positive("shape", shape)
-    require_positive("rate", rate)
+    require_positive("shape", shape, graph.labels)
+    require_positive("rate", rate, graph.labels)
     if is_traced(shape, rate, graph.weights):
         valid = (shape > 0).all() & (rate > 0).all() & (graph.weights >= 0).all()
         rate = jnp.where(valid, rate, np.nan)

@@ -200,7 +200,7 @@ def autonormal(springs: Any, *, mass: Any = 0) -> Model:
 
 def field_chain(graph: Graph, mass: Any, shape: tuple[int, ...]) -> Autonormal:
     """The chain for one mass a node. Its samples have the given shape."""
-    require_positive("mass", mass, or_zero=True)
+    require_positive("mass", mass, graph.labels, or_zero=True)
     require_edges("springs", graph)
     xp = namespace(graph.weights, mass)
     if is_traced(mass):

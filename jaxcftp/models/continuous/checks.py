@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxcftp.arguments import require
 from jaxcftp.errors import InvalidModel
-from jaxcftp.models.graphs import Graph, cell
+from jaxcftp.models.graphs import Graph, Labels, cell, require_nodes
 from jaxcftp.trees import is_traced
 
 _RANGE = "from 1e-100 to 1e100"
@@ -16,10 +15,10 @@ def _moderate(values: np.ndarray) -> np.ndarray:
     return (values >= 1e-100) & (values <= 1e100)
 
 
-def require_positive(name: str, values: Any, or_zero: bool = False) -> None:
+def require_positive(name: str, values: Any, labels: Labels = None, or_zero: bool = False) -> None:
     if not is_traced(values):
         good = _moderate(values) | (or_zero & (values == 0))
-        require(name, values, good, f"{'0 or ' * or_zero}positive, {_RANGE}")
+        require_nodes(name, values, good, f"{'0 or ' * or_zero}positive, {_RANGE}", labels)
 
 
 def require_edges(name: str, graph: Graph, negative: str | None = None) -> None:
