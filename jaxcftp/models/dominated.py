@@ -6,6 +6,7 @@ target chain between two bounds. These then run forwards, under maps drawn ex po
 reference chain's path. If they meet by time 0, the stationary target chain is in that state.
 """
 
+import dataclasses
 import math
 from collections.abc import Callable
 from typing import Any
@@ -185,15 +186,18 @@ def dominated_chain(
     }
     rule, confine, stationary, backwards = (_own(*item) for item in functions.items())
     chain = DominatedChain(rule, confine, stationary, backwards, update is not None, 1)
-    if is_traced(jnp.add(0, 0)):
-        return Model(chain, Description("dominated_chain"))  # Under `jit`, nothing can be tested.
     with float64():
-        states = jax.eval_shape(lambda: chain.reference(_test_noise(1)))
-        both = jax.tree.leaves((states, jax.eval_shape(chain.bounds_under, states)))
-        size = sum(leaf.size for leaf in both)
-        _require_stationary(chain, max(1, min(_RUNS, 2**22 // size)))
-    chain = DominatedChain(rule, confine, stationary, backwards, update is not None, size)
-    return Model(chain, Description("dominated_chain"))
+        traced, (state, pair) = jax.make_jaxpr(_one_step, return_shape=True)(chain)
+        size = sum(leaf.size for leaf in jax.tree.leaves((state, pair)))
+        # Nothing can be run under `jit`, or if the functions close over traced values.
+        if not is_traced(jnp.add(0, 0), traced.consts):
+            _require_stationary(chain, max(1, min(_RUNS, 2**22 // size)))
+    return Model(dataclasses.replace(chain, size=size), Description("dominated_chain"))
+
+
+def _one_step(chain: DominatedChain) -> tuple[Tree, Bounds]:
+    state, _ = chain.reverse(chain.reference(_test_noise(1)), _test_noise(1))
+    return state, chain.bounds_under(state)
 
 
 def _own(name: str, function: Any) -> Partial:
@@ -221,10 +225,8 @@ def _require_stationary(chain: DominatedChain, runs: int) -> None:
         signs = [jnp.where((a != a) | (b != b), np.nan, 1.0 * (a > b) - (a < b)) for a, b in pairs]
         return jnp.concatenate(signs).sum(axis=1)
 
-    sums = balance()
-    if is_traced(sums):
-        return
-    worst = float(sums[np.argmax(abs(np.asarray(sums)))])
+    sums = np.asarray(balance())
+    worst = float(sums[np.argmax(abs(sums))])
     if not abs(worst) <= math.sqrt(2 * runs * math.log(2 * len(sums) / _FALSE_ALARM)):
         drift = "NaN" if math.isnan(worst) else "higher" if worst > 0 else "lower"
         raise InvalidModel(

@@ -33,6 +33,17 @@ def test_a_chain_that_is_not_monotone_with_a_pytree_state():
     assert chi_square(np.c_[samples["length"], samples["lamp"]], support, weights) > LEVEL
 
 
+def test_functions_may_close_over_traced_values():
+    def draw(p):
+        def reference(key):
+            return jax.random.geometric(key, p) - 1
+
+        return jc.draw(0, jc.dominated_chain(balking, under, reference, queue_step))
+
+    _, coalesced = jax.vmap(draw)(np.full(2, 0.25))
+    assert coalesced.all()
+
+
 def test_an_unstable_reference_chain_is_refused():
     def growing(y, key):
         return jnp.maximum(y + jnp.where(jax.random.bernoulli(key, 0.55), 1, -1), 0)
