@@ -117,7 +117,6 @@ def _insert(forest: _Forest, a: Array, b: Array, until: Array, now: Array) -> tu
 
 def _listed(marks: Array) -> tuple[Array, Array]:
     """The edges with a nonzero mark, and their number. Loops over them mispredict less."""
-
     marks = jnp.pad(marks != 0, (0, -len(marks) % _UNROLL))
 
     def note(turn: Array, loop: tuple[Array, Array]) -> tuple[Array, Array]:
