@@ -15,8 +15,7 @@ from matplotlib.axes import Axes
 
 import jaxcftp as jc
 from experiments.report import command, table, tail
-from jaxcftp.diagnostics import coalescence_times
-from jaxcftp.diagnostics.birth_death import birth_death_bounds
+from jaxcftp.diagnostics import birth_death_bounds, coalescence_times
 
 LAST = 100
 # His Examples 2.1 and 2.2: the weights, and the closed form that bounds E[T_C].

@@ -17,6 +17,7 @@ import jaxcftp as jc
 from experiments.report import command, table
 
 THETA = 0.7
+WALK = np.array([[1, 1, 0], [1, 0, 1], [0, 1, 1]]) / 2
 _ROUNDS = 12  # No run of these chains outlasts 2^11 steps, to within rounding.
 
 
@@ -40,7 +41,7 @@ class Trial(NamedTuple):
 
 def walk() -> Toy:
     """The reflecting walk on 0, 1, 2 (Wilson 2000, 1.4)."""
-    model = jc.models.finite_chain(np.array([[1, 1, 0], [1, 0, 1], [0, 1, 1]]) / 2)
+    model = jc.models.finite_chain(WALK)
     maps = np.array([[0, 0, 1], [1, 2, 2]])
     return Toy("walk", model, np.arange(3), np.full(3, 1 / 3), maps, np.full(2, 1 / 2), 1)
 
