@@ -5,20 +5,14 @@ from typing import Annotated
 
 import typer
 
-from jaxcftp.cli import options
+from jaxcftp.cli.graph_options import Grid, Periodic, grid_or_graph
 from jaxcftp.cli.readers import Files
 from jaxcftp.models.cluster.factories import potts_on, random_cluster_on
-from jaxcftp.models.graphs import Graph, as_graph
-from jaxcftp.models.ising.factories import grid_shape, weighted_grid
 from jaxcftp.protocols import Model
 
-Grid = Annotated[str | None, typer.Option(help="The sides of a grid, such as 64x64.")]
 GraphFile = Annotated[
     Path | None,
     typer.Option(help="A file with a matrix or an edge list. A weight w counts as w edges."),
-]
-Periodic = Annotated[
-    bool, typer.Option("--periodic/--open", help="With --grid: whether the sides wrap round.")
 ]
 
 
@@ -44,7 +38,7 @@ def random_cluster(
         levels = [float(part) for part in p.split(",")]
     except ValueError:
         raise ValueError(f"--p takes a number, or a list such as 0.4,0.5; got {p!r}") from None
-    edges, shape = _graph(files, grid, graph, periodic)
+    edges, shape = grid_or_graph(files, grid, graph, periodic)
     return random_cluster_on(edges, levels if len(levels) > 1 else levels[0], q, shape)
 
 
@@ -62,21 +56,8 @@ def potts(
     Example:
       jaxcftp sample potts --grid 64x64 --q 3 --beta 1 -n 10 --out s.npz --plot s.png
     """
-    edges, shape = _graph(files, grid, graph, periodic)
+    edges, shape = grid_or_graph(files, grid, graph, periodic)
     return potts_on(edges, q, beta, shape)
-
-
-def _graph(
-    files: Files, grid: str | None, path: Path | None, periodic: bool
-) -> tuple[Graph, tuple[int, ...] | None]:
-    if grid is not None and path is None:
-        shape = grid_shape(options.sides("--grid", grid))
-        return weighted_grid(shape, periodic), shape
-    if grid is not None or path is None:
-        raise ValueError("give either --grid, such as --grid 64x64, or --graph FILE")
-    if not periodic:
-        raise ValueError("--open describes a grid; drop it with --graph")
-    return as_graph("graph", files.graph(path)), None
 
 
 BUILDERS = {"potts": potts, "random-cluster": random_cluster}
