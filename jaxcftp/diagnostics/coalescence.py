@@ -47,7 +47,7 @@ def coalescence_times(
 
     Example:
         >>> import jaxcftp as jc
-        >>> free = jc.models.ising_grid((4, 4), beta=0)
+        >>> free = jc.models.ising_grid(4, beta=0, periodic=False)
         >>> jc.diagnostics.coalescence_times(0, free, 3)
         array([1., 1., 1.])
     """
@@ -135,7 +135,7 @@ def impatience_bias(
 
     Example:
         >>> import jaxcftp as jc
-        >>> model = jc.models.ising_grid((4, 4), beta=0.1)
+        >>> model = jc.models.ising_grid(4, beta=0.1, periodic=False)
         >>> jc.diagnostics.impatience_bias(0, model, 1000, deadline=100) < 0.004
         True
     """
@@ -174,7 +174,7 @@ def fill_acceptance(
 
     Example:
         >>> import jaxcftp as jc
-        >>> free = jc.models.ising_grid((4, 4), beta=0)
+        >>> free = jc.models.ising_grid(4, beta=0, periodic=False)
         >>> jc.diagnostics.fill_acceptance(0, free, 100, window=1)
         1.0
     """

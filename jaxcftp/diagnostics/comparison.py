@@ -107,7 +107,7 @@ def compare(
 
     Example:
         >>> import jaxcftp as jc
-        >>> model = jc.models.ising_grid((2, 2), beta=0.2, update="sweep")
+        >>> model = jc.models.ising_grid(4, beta=0.8, periodic=False, update="sweep")
         >>> report = jc.diagnostics.compare(0, model)
         >>> low, high = report.bounds.mixing_time()
         >>> low <= report.exact.mixing_time() <= high
@@ -128,7 +128,8 @@ def compare(
     fill = work.fill_steps(key, model, n, max_steps, progress)
     costs = work.costs(model, met, fill, max_steps)
 
-    claims = [] if met is None else _on_coalescence(chain, met, bounds, exact, setting)
+    # The inequalities need independent maps, which a chain under a reference chain does not have.
+    claims = [] if met is None or not bounds else _claims(chain, met, bounds, exact, setting)
     from_the_bottom = chain.monotone and runs.reversible_form(model, chain)
     if from_the_bottom and fill is not None and exact and not math.isnan(exact.separation[-1]):
         claims.append(inequalities.on_fill(mean_band(fill, max_steps // 2, risk), exact))
@@ -147,17 +148,15 @@ def _exact(chain: Chain, times: np.ndarray) -> ExactMixing | None:
     return None
 
 
-def _on_coalescence(
+def _claims(
     chain: Chain,
     met: np.ndarray,
-    bounds: DistanceBounds | None,
+    bounds: DistanceBounds,
     exact: ExactMixing | None,
     setting: table.Setting,
 ) -> list[Inequality]:
     """Those that depend on a time are judged at about the median."""
     mean, t = mean_band(met, setting.max_steps, setting.risk), setting.median(met)
-    if bounds is None:
-        return list(inequalities.on_coalescence(met, t, setting.max_steps, mean, setting.risk))
     height = chain.height if chain.monotone else None
     index = max(1, int(abs(bounds.times - t).argmin()))
     t = int(bounds.times[index])

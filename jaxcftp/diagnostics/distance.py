@@ -118,9 +118,9 @@ def distance_bounds(
 
     Example:
         >>> import jaxcftp as jc
-        >>> model = jc.models.ising_grid((4, 4), beta=0.3, update="sweep")
+        >>> model = jc.models.ising_grid(4, beta=0.8, periodic=False, update="sweep")
         >>> low, high = jc.diagnostics.distance_bounds(0, model).mixing_time()
-        >>> 2 < low <= high < 30
+        >>> 1 < low <= high < 30
         True
     """
     n, max_steps = whole("n", n, 1), whole("max_steps", max_steps, 1, LONGEST_RUN)

@@ -3,14 +3,14 @@ import pytest
 from jaxcftp import diagnostics, models
 from jaxcftp.cli.app import run
 
-PAIR = ["mixing", "ising", "--grid", "2", "--beta", "0.3", "--update", "random_site"]
+PATH = ["mixing", "ising", "--grid", "4", "--open", "--beta", "0.8", "--update", "sweep"]
 
 
 def test_it_prints_the_librarys_table_and_draws_it(tmp_path, capsys):
     picture = tmp_path / "mixing.png"
     options = ["-n", "200", "--seed", "3", "--deadline", "9", "--confidence", "0.9"]
-    assert run([*PAIR, *options, "--plot", str(picture)]) == 0
-    model = models.ising_grid(2, 0.3, update="random_site")
+    assert run([*PATH, *options, "--plot", str(picture)]) == 0
+    model = models.ising_grid(4, 0.8, periodic=False, update="sweep")
     table = diagnostics.compare(3, model, 200, deadline=9, confidence=0.9)
     assert capsys.readouterr().out == f"{table}\n\nwrote {picture}\n"
     assert picture.read_bytes().startswith(b"\x89PNG")
@@ -27,7 +27,7 @@ def test_it_prints_the_librarys_table_and_draws_it(tmp_path, capsys):
 )
 def test_bad_options_are_refused_before_the_work(options, message, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    assert run([*PAIR, *options]) == 2
+    assert run([*PATH, *options]) == 2
     printed = capsys.readouterr()
     assert message in printed.err and not printed.out
 

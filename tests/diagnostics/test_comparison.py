@@ -81,6 +81,7 @@ def test_upward_kernels_have_only_fills_work():
 def test_a_dominated_chain_has_times_and_cftps_work():
     report = compare(0, queue(), 500)
     assert report.bounds is None and list(report.work) == ["cftp", "cftp_tuned"]
+    assert report.inequalities == ()  # Its maps are not independent, so they need not hold.
     assert len(report.plot(Figure().subplots()).lines) == 1
     with pytest.raises(jc.InvalidModel, match="use coalescence_times"):
         jc.diagnostics.distance_bounds(0, queue())

@@ -1,11 +1,13 @@
 import math
 
+import jax
 import numpy as np
 import pytest
 from scipy import stats
 
 import jaxcftp as jc
 from jaxcftp.diagnostics import bands, distance_bounds
+from jaxcftp.protocols import Ability
 from tests.diagnostics import oracles
 from tests.diagnostics.chains import COUPLINGS, FIELD, known
 from tests.stats import LEVEL
@@ -47,6 +49,16 @@ def test_the_default_statistic_finds_a_difference_that_no_sum_shows():
     model = jc.models.move_to_front(np.ones(6))
     bounds = distance_bounds(0, model, 2000, confidence=SURE)
     assert bounds.lower_tv[0] > 0.6
+
+
+def test_the_extremes_of_a_bit_sliced_grid():
+    chain, repelling = (
+        jc.models.ising_grid((9, 31), 0.2, coupling=sign, update="sweep").law.route(Ability.MAPS)
+        for sign in (1, -1)
+    )
+    assert chain.monotone and not repelling.monotone and chain.height == 9 * 31 + 1
+    ends = jax.jit(lambda c: [c.output(x, None) for x in c.extremes(c.bounds(2))])(chain)
+    np.testing.assert_array_equal(ends, [-np.ones((2, 9, 31)), np.ones((2, 9, 31))])
 
 
 def test_a_censored_chain_is_shown_not_to_have_mixed():
