@@ -78,7 +78,7 @@ def main(out: Path, quick: bool = False) -> None:
             speed = duration(cost.seconds), f"{cost.seconds / costs['CFTP'].seconds:.2f}"
             rows.append([name, label, *steps, *speed, size_in_words(cost.tile_bytes), cost.lanes])
         ax.set(title=name, xlim=0)
-    figure.axes[0].set_ylabel("share of the samples that need more")
+    figure.axes[0].set_ylabel("share that need more")
     figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=4)
     figure.savefig(out / "compare_methods.png")
     header = ["Model", "Method", "Mean steps", "Over the coalescence time", "Time a sample"]

@@ -91,7 +91,7 @@ def main(out: Path, quick: bool = False) -> None:
     table(out / "masuyama.md", header, rows)
     draw_blocks(axes[-1], jc.models.birth_death(EXAMPLES[names[0]][0]), n, out)
     axes[-1].set_title(names[0])
-    axes[0].set_ylabel("share of the runs that need more")
+    axes[0].set_ylabel("share that need more")
     axes[0].legend(title="dashed: his bounds")
     figure.savefig(out / "masuyama.png")
 
