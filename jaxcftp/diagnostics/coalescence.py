@@ -93,7 +93,8 @@ def _backward(run: runs.Runs, n: int, max_steps: int) -> np.ndarray:
     fails, suffices, windows = np.full(n, -1.0), np.full(n, np.inf), np.zeros(n, np.int32)
 
     def tile(rows: np.ndarray) -> np.ndarray:
-        return run.finish(rows, runs.THE_PAST, windows[rows], windows[rows].max()).undecided
+        end = run.finish(rows, runs.THE_PAST, windows[rows], windows[rows].max())
+        return np.asarray(end.undecided)
 
     pending = np.arange(n)
     while len(pending):
@@ -190,6 +191,6 @@ def fill_acceptance(
         def tile(rows: np.ndarray) -> np.ndarray:
             end = run.finish(rows, runs.ACCEPTANCE, memory, window)
             run.progress.report("window", window, end.undecided, len(np.unique(rows)))
-            return end.done
+            return np.asarray(end.done)
 
         return float(run.each_tile(tile, np.arange(n)).mean())

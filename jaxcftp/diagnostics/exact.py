@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 _DISTANCES = "tv", "tv_bar", "separation"
 _MOST_DOUBLINGS = 62
+# Squares of the matrix beyond this are computed again when they are needed.
+_KEPT_BYTES = 2**28
 
 
 class Powers:
@@ -98,14 +100,17 @@ class Powers:
             return 0
         if mixed(self.rows):
             return 1
-        leap, digits = self.square, 0
+        leap, digits, kept = self.square, 0, [self.square]
         while not mixed(leap @ self.rows):
             leap, digits = matrices.power(leap, 2), digits + 1
+            if len(kept) * leap.nbytes < _KEPT_BYTES:
+                kept.append(leap)
             if digits > _MOST_DOUBLINGS:
                 return math.inf
         time, rows = 1, self.rows
         for digit in reversed(range(digits)):
-            later = matrices.power(self.square, 2**digit) @ rows
+            nearest = min(digit, len(kept) - 1)
+            later = matrices.power(kept[nearest], 2 ** (digit - nearest)) @ rows
             if not mixed(later):
                 time, rows = time + 2**digit, later
         return time + 1

@@ -71,7 +71,8 @@ def follow(
 
     def tile(rows: np.ndarray) -> np.ndarray:
         snapshots = _snapshots(run, start, stream, rows, times)
-        return np.moveaxis([[columns(statistic, x) for x in ends] for ends in snapshots], 2, 0)
+        values = np.array([[columns(statistic, x) for x in ends] for ends in snapshots])
+        return np.moveaxis(values, 2, 0)
 
     return run.each_tile(tile, np.arange(n))
 

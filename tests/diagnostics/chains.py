@@ -3,11 +3,10 @@
 import functools
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 import jaxcftp as jc
+from tests.conformance.cases.continuous import balking, queue_law, queue_step
 from tests.diagnostics import oracles
 
 STEPS = 600
@@ -41,20 +40,6 @@ def known(name):
 NAMES = ["walk", "random_site", "sweep"]
 
 
-def queue_reference(key):
-    return jax.random.geometric(key, 0.5) - 1
-
-
-def queue_reverse(y, key):
-    return jnp.maximum(y + jnp.where(jax.random.bernoulli(key, 1 / 3), 1, -1), 0)
-
-
-def queue_update(x, before, after, key):
-    """Customers may give up, and those of the reference queue never do."""
-    joins = jax.random.uniform(key) < 1 / (1 + x)
-    return jnp.where(after > before, x + joins, jnp.maximum(x - 1, 0))
-
-
 @functools.cache
 def queue():
-    return jc.dominated_chain(queue_update, lambda y: (0, y), queue_reference, queue_reverse)
+    return jc.dominated_chain(balking, lambda y: (0, y), queue_law, queue_step)

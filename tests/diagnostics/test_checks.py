@@ -7,8 +7,9 @@ import pytest
 
 import jaxcftp as jc
 from jaxcftp.diagnostics.checks import laws
+from tests.conformance.cases.continuous import balking, queue_law, queue_step
 from tests.conformance.cases.custom import turn, turn_all, turn_back, walk, walk_above
-from tests.diagnostics.chains import queue, queue_reference, queue_reverse, queue_update
+from tests.diagnostics.chains import queue
 
 
 def lazy(x, key):
@@ -132,9 +133,9 @@ def test_a_correct_dominated_chain_passes():
 def test_a_chain_that_outruns_its_reference():
     def eager(bounds, before, after, key):
         joins = jax.random.bernoulli(jax.random.fold_in(key, 1), 0.01)
-        return tuple(queue_update(x, before, after, key) + joins for x in bounds)
+        return tuple(balking(x, before, after, key) + joins for x in bounds)
 
-    parts = lambda y: (0, y), queue_reference, queue_reverse
+    parts = lambda y: (0, y), queue_law, queue_step
     result = jc.check(0, jc.dominated_chain(None, *parts, update_bounds=eager))
     found = result.counterexample
     assert result.problem == "bounds" and found["new_state"] > found["after"]
@@ -142,10 +143,10 @@ def test_a_chain_that_outruns_its_reference():
 
 def test_a_reference_whose_law_is_slightly_wrong():
     def reference(key):
-        y = queue_reference(key)
-        return jnp.where(y == 2, 3, y)
+        y = queue_law(key)
+        return jnp.where(y == 1, 2, y)
 
-    model = jc.dominated_chain(queue_update, lambda y: (0, y), reference, queue_reverse)
+    model = jc.dominated_chain(balking, lambda y: (0, y), reference, queue_step)
     assert jc.check(0, model).problem == "reference"
 
 

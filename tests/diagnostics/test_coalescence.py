@@ -44,7 +44,7 @@ def test_times_have_the_exact_law(name, backward):
 def test_a_backward_time_is_the_shortest_window_for_its_sample(dominated):
     model = queue() if dominated else known("walk").model
     times = coalescence_times(2, model, 200, backward=not dominated)
-    # These windows are 1, 2, 3 and so on.
+    # These windows are 1, 2, 3 and so on, and a time of 0 takes the first.
     result = jc.sample(2, model, 200, method=jc.CFTP(first_window=1, growth=1.0001))
     np.testing.assert_array_equal(np.maximum(times, 1), result.steps)
     assert len(set(times)) > 3

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import jaxcftp as jc
-from jaxcftp.diagnostics import exact_mixing, matrices
+from jaxcftp.diagnostics import exact, exact_mixing, matrices
 from tests.diagnostics import oracles
 from tests.diagnostics.chains import NAMES, STEPS, known
 from tests.oracles import grid_law, ising_law, random_couplings
@@ -64,7 +64,9 @@ def test_mixing_times_do_not_depend_on_the_curves_times(steps, every):
             assert mixing.mixing_time(epsilon, name) == (curve <= epsilon).argmax()
 
 
-def test_a_very_slow_chain():
+@pytest.mark.parametrize("kept_bytes", [100, 2**28])
+def test_a_very_slow_chain(kept_bytes, monkeypatch):
+    monkeypatch.setattr(exact, "_KEPT_BYTES", kept_bytes)
     rate = 2.0**-40
     mixing = exact_mixing(jc.models.finite_chain(oracles.biased_walk(2, rate, rate)), 1)
     assert mixing.mixing_time() == pytest.approx(math.log(4) / (2 * rate), rel=1e-9)

@@ -55,7 +55,7 @@ def run(probe: Probe) -> None:
             bounds, riders = ride(probe, bounds, riders, probe.move())
             walkers, steps = probe("step", walkers, probe.move()), steps + 1
             met = probe.met(bounds)
-            ever_met |= met.any()
+            ever_met |= bool(met.any())
             if met.mean() >= 0.9:
                 break
     what = "The order" if probe.chain.monotone else "The bounds"
