@@ -51,7 +51,7 @@ def to_arviz(result: Result) -> Any:
     }
     groups = {"posterior": posterior, "sample_stats": {"steps": result.steps[None]}}
     axes: dict[str, Any] = {}
-    if result.labels and np.shape(posterior.get("x"))[2:] == (len(result.labels),):
+    if result.labels and "x" in posterior and posterior["x"].shape[2:] == (len(result.labels),):
         axes = {"dims": {"x": ["node"]}, "coords": {"node": _coordinates(result.labels)}}
     if arviz.__version__.startswith("0."):
         data = arviz.from_dict(**groups, **axes)

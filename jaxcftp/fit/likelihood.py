@@ -161,7 +161,8 @@ class _Likelihood:
         self._offset, self._matrix = seen.natural_map()
         self._drawn, self._window = 0, 1
         parts = np.array_split(seen.table, -(-len(seen.table) * len(self._offset) // _ENTRIES))
-        self.target = sum(seen.statistics(part).sum(axis=1) for part in parts) / len(seen.table)
+        sums = [seen.statistics(part).sum(axis=1) for part in parts]
+        self.target = np.sum(sums, axis=0) / len(seen.table)
 
     def natural(self, parameters: np.ndarray) -> np.ndarray:
         return self._offset + self._matrix @ parameters

@@ -47,8 +47,8 @@ def lattice(result: Result, ax: Axes) -> None:
         what = "a slice of " * (values.ndim > 3) + what
     # A sample of an ordered phase may show one value only, so others help to set the scale.
     low, high = values[:64].min(), values[:64].max()
-    aspect = "equal" if max(image.shape) <= 8 * min(image.shape) else "auto"
-    ax.imshow(image, cmap="cividis", interpolation="nearest", vmin=low, vmax=high, aspect=aspect)
+    ax.imshow(image, cmap="cividis", interpolation="nearest", vmin=low, vmax=high)
+    ax.set_aspect("equal" if max(image.shape) <= 8 * min(image.shape) else "auto")
     ax.set(title=f"{result.provenance['model']}: {what}", xticks=[], yticks=[])
 
 

@@ -76,7 +76,7 @@ def test_a_ten_node_network_is_recovered_within_its_standard_errors():
     ids=["plain", "line search", "needs the loss", "chained"],
 )
 def test_optimisers_of_each_kind(triangle, optimizer):
-    fitted = fit.ising(0, triangle, optimizer=optimizer, iterations=120, n=1024)
+    fitted = fit.ising(0, triangle, optimizer=optimizer, iterations=120, n=2048)
     assert_at_the_maximum(fitted, triangle, np.triu_indices(3, 1))
 
 
