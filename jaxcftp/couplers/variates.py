@@ -22,26 +22,31 @@ _GROUP = 16
 _SINE = [(-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(11)]
 
 
-def _uniform(noise: Noise, shape: Shape) -> Array:
-    """`noise.uniform`, with the cipher in a loop of its own, where it vectorises twice as wide."""
-    if real() == np.float32:
-        return noise.uniform(shape)
-    words = lax.optimization_barrier(weave(noise.words(shape)[::-1]))
-    return lax.optimization_barrier(to_uniform(lax.bitcast_convert_type(words, np.uint64)))
+def _uniform(noise: Noise, shape: Shape, attempt: Array | int = 0) -> Array:
+    """Independent for each attempt. The cipher has a loop of its own, which vectorises best."""
+    size, lanes, each = math.prod(shape), noise.lanes, 16 // real().itemsize
+    sites = lax.iota(np.uint32, -(-size // each))[:, None]
+    bits = lax.optimization_barrier(weave(noise.block(sites, attempt)))
+    if each == 2:
+        bits = lax.bitcast_convert_type(bits.reshape(len(sites), lanes, 2, 2), np.uint64)
+    uniforms = lax.optimization_barrier(jnp.moveaxis(to_uniform(bits), 2, 0))
+    return uniforms.reshape(-1, lanes)[:size].reshape(*shape, lanes)
 
 
 def exponential(noise: Noise, shape: Shape) -> Array:
     return lax.optimization_barrier(-log(_uniform(noise, shape)))
 
 
-def normal_and_exponential(noise: Noise, shape: Shape) -> tuple[Array, Array]:
+def normal_and_exponential(
+    noise: Noise, shape: Shape, attempt: Array | int = 0
+) -> tuple[Array, Array]:
     """Two independent arrays from one call of the generator, which is slow to compile.
 
     The normals are Box and Muller's: the two of a pair are a quarter of a turn apart.
     """
     size, lanes = math.prod(shape), noise.lanes
     pairs = -(-size // 2)
-    uniforms = _uniform(noise, (2 * pairs + size,))
+    uniforms = _uniform(noise, (2 * pairs + size,), attempt)
     exponentials = lax.optimization_barrier(-log(uniforms[pairs:]))
     radius = lax.optimization_barrier(jnp.sqrt(2 * exponentials[:pairs]))
     turn = uniforms[None, :pairs] - np.array([0, 0.25], radius.dtype)[: min(2, size), None, None]
@@ -64,7 +69,6 @@ def log_gamma(noise: Noise, shape: Shape, alpha: Array) -> tuple[Array, Array]:
     d = jnp.pad(d, ((0, members * groups - size), (0, 0)), constant_values=1)
     d = d.reshape(members, groups, -1)
     member = lax.broadcasted_iota(d.dtype, (members, groups, lanes), 0)
-    tries = noise.fold(0)
 
     def first_rejected(excess: Array) -> Array:
         return functools.reduce(jnp.minimum, jnp.where(excess <= 0, member, members))
@@ -73,29 +77,29 @@ def log_gamma(noise: Noise, shape: Shape, alpha: Array) -> tuple[Array, Array]:
         number, first, kept = loop
         chosen = member == first[None]
         own = functools.reduce(jnp.maximum, jnp.where(chosen, d, 0.5))
-        new = _try_gamma(tries.at(number), (groups,), lax.optimization_barrier(own))
+        new = _try_gamma(noise, (groups,), lax.optimization_barrier(own), number)
         kept = lax.optimization_barrier(
             tuple(jnp.where(chosen, a[None], b) for a, b in zip(new, kept))
         )
         return number + 1, first_rejected(kept[1]), kept
 
-    kept = _try_gamma(noise, (members, groups), d)
+    kept = _try_gamma(noise, (members, groups), d, 0)
     _, _, (log_root, excess) = lax.while_loop(
         lambda loop: (loop[1] < members).any(),
         try_again,
-        (jnp.int32(0), first_rejected(kept[1]), kept),
+        (jnp.int32(1), first_rejected(kept[1]), kept),
     )
     log_g = lax.optimization_barrier(log(d)) + 3 * log_root
     log_g, excess = (x.reshape(-1, lanes)[:size].reshape(*shape, lanes) for x in (log_g, excess))
     return log_g, excess
 
 
-def _try_gamma(noise: Noise, shape: Shape, d: Array) -> tuple[Array, Array]:
+def _try_gamma(noise: Noise, shape: Shape, d: Array, attempt: Array | int) -> tuple[Array, Array]:
     """One try of Marsaglia and Tsang (2000) for the gamma variate d root^3: log(root), and the
     excess of an exponential variate over the try's cost. A positive excess accepts the try, and
     because exponentials have no memory, is itself a fresh exponential variate."""
     spread = lax.optimization_barrier(1 / (3 * jnp.sqrt(d)))
-    x, allowance = normal_and_exponential(noise, shape)
+    x, allowance = normal_and_exponential(noise, shape, attempt)
     root = lax.optimization_barrier(1 + spread * x)
     y, log_root = root - 1, lax.optimization_barrier(log(root))
     cost = jnp.where(root <= 0, np.inf, d * (3 * (y - log_root) + y * y * (y - 1.5)))

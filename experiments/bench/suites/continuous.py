@@ -46,5 +46,6 @@ def numpy_pumps(seed, n):
 def run():
     n = 100_000
     ours = seconds_a_sample(pumps.posterior(), n, repeats=5)
+    numpy_pumps(0, n)  # The first run pays for fresh memory.
     theirs = seconds(lambda seed: numpy_pumps(seed, n), repeats=5) / n
     yield speedup("Pump posterior, 100,000 samples: against vectorised NumPy", ours, theirs, 2)

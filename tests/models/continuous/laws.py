@@ -24,7 +24,7 @@ def standard_normal(z):
         z_test(z[:, :, None] * z[:, None], np.eye(count)),
         z_test((z**2).sum(axis=1), count),
     ]
-    return min(p_values) * len(p_values)
+    return min(1, min(p_values) * len(p_values))
 
 
 def pump_marginal():
