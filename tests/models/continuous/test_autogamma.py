@@ -6,6 +6,7 @@ from scipy import integrate, stats
 import jaxcftp as jc
 from experiments import pumps
 from jaxcftp import models
+from jaxcftp.noise import Purpose, index_words, seed_words, stream
 from tests.models.continuous import laws
 from tests.stats import LEVEL, z_test
 
@@ -43,6 +44,18 @@ def test_shapes_so_small_that_values_underflow(method):
     levels = np.array([1e-300, 1e-50, 1e-2])
     below = ((leaves * (1 + 50 * hub))[..., None] < levels).mean(axis=1)
     assert z_test(below, stats.gamma.cdf(levels, 0.002)) > LEVEL
+
+
+def test_imputed_moves_retrace_the_reversed_path_exactly():
+    @jax.jit
+    def there_and_back(chain, state):
+        noise = stream(seed_words(0), index_words(np.arange(state.shape[1])), Purpose.FILL)
+        return chain.step(*chain.reverse(state, noise))
+
+    chain = pumps.posterior().law
+    state = chain.sweep.to_rows(np.random.default_rng(0).gamma(0.5, 3, (11, 500)))
+    with jax.enable_x64():
+        np.testing.assert_array_equal(there_and_back(chain, state), state)
 
 
 def test_draw_takes_traced_parameters_on_a_graph_with_a_triangle():
