@@ -96,7 +96,8 @@ def build_app() -> typer.Typer:
 
 def _explain(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename:
-        return f"{error.filename}: {error.strerror}. Check the path."
+        has_remedy = "; " in str(error.strerror)
+        return f"{error.filename}: {error.strerror}{'' if has_remedy else '. Check the path.'}"
     return str(error) or "out of memory; ask for fewer samples or a smaller model"
 
 

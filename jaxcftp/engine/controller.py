@@ -91,6 +91,12 @@ class Controller:
         )
         return window
 
+    @property
+    def no_round_fits(self) -> bool:
+        """Whether the first window, if one has been chosen, was too long for `max_steps`."""
+        window = vars(self).get("first_window", 1)
+        return not self._method._fit_window(window, 0, self._max_steps)
+
     def allocate(self, n: int) -> Batch:
         samples = jax.tree.map(lambda x: np.zeros((n, *x.shape[1:]), x.dtype), self._shapes)
         return Batch(samples, np.zeros(n, np.int64))

@@ -176,14 +176,22 @@ class Run:
         else:
             kept = (
                 f"No {'more ' if first else ''}samples are returned: how long a sample takes "
-                "depends on its value, so those that finished would be biased. Fill() does not "
-                "have that problem."
+                "depends on its value, so those that finished would be biased. Fill(), where a "
+                "model supports it, does not have that problem."
+            )
+        reached = (
+            f"the last window run had {self._status.window:,} steps and left "
+            f"{self._status.undecided:.1%} of the state undecided"
+        )
+        if self._controller.no_round_fits:
+            reached = (
+                "nothing was tried, because the first window is longer than that. You can set a "
+                "shorter one, as in Fill(first_window=8) or ReadOnce(block=8)"
             )
         raise NotCoalesced(
             f"{finished:,} of {self._n:,} samples were certified within "
-            f"max_steps={self._max_steps:,}; the last window run had {self._status.window:,} steps "
-            f"and left {self._status.undecided:.1%} of the state undecided. {kept} Raise max_steps "
-            f"and keep the key. {self._chain.advice}",
+            f"max_steps={self._max_steps:,}; {reached}. {kept} Raise max_steps and keep the key. "
+            f"{self._chain.advice}",
             finished,
             accepted,
         )

@@ -108,7 +108,7 @@ def _is_threefry(equation: JaxprEqn, key: Array) -> bool:
     """Whether `_random` gives the very bits that JAX would."""
     return (
         str(jax.random.key_impl(key)) == "threefry2x32"
-        and jax.config.jax_threefry_partitionable
+        and jax.threefry_partitionable.value
         and equation.params.get("num_streams", 1) == 1
     )
 

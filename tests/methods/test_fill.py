@@ -49,3 +49,8 @@ def test_the_pilot_may_outlast_a_limit_that_the_samples_do_not_reach():
     index, steps = quickest.steps.argmin(), quickest.steps.min()
     limited = jc.sample(0, model, 1, method=jc.Fill(), start=index, max_steps=steps)
     assert limited.samples[0] == quickest.samples[index]
+
+
+def test_a_first_window_beyond_the_limit_is_explained():
+    with pytest.raises(jc.NotCoalesced, match=r"nothing was tried.*first_window="):
+        jc.sample(0, MODEL, 5, method=jc.Fill(), max_steps=1)
