@@ -8,8 +8,8 @@ from jaxcftp.methods.cftp import CFTP
 from jaxcftp.methods.draw import draw
 from jaxcftp.methods.fill import Fill
 from jaxcftp.methods.read_once import ReadOnce
-from jaxcftp.models.custom import bounding_chain, monotone_chain
-from jaxcftp.models.dominated import dominated_chain
+from jaxcftp.models.custom.dominated import dominated_chain
+from jaxcftp.models.custom.factories import bounding_chain, monotone_chain
 from jaxcftp.result import Result, load
 from jaxcftp.version import __version__
 

@@ -17,7 +17,7 @@ def tile_width(work: int, platform: str) -> int:
 
 
 @functools.cache
-def compiler_options(platform: str, lanes: int, scalar_loops: bool) -> dict[str, Any]:
+def compiler_options(platform: str, scalar_loops: bool) -> dict[str, Any]:
     if platform != "cpu":
         return {}
     # Tiles occupy the cores. XLA's threads contend with them, and can lose the vectorisation.

@@ -31,7 +31,7 @@ class _Spread(NamedTuple):
 
 @functools.cache
 def _kernels(mesh: Mesh, lanes: int, scalar_loops: bool) -> Kernels:
-    options = compiler_options(mesh.devices[0].platform, lanes, scalar_loops)
+    options = compiler_options(mesh.devices[0].platform, scalar_loops)
 
     def sharded(function: Callable[..., Tree]) -> Any:
         def on_all(kernel: Round, chain: Chain, *arguments: Tree) -> Tree:

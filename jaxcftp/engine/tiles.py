@@ -53,7 +53,7 @@ KERNELS = Kernels(_begin, _advance, _end)
 
 @functools.cache
 def _kernels(platform: str, lanes: int, scalar_loops: bool) -> Kernels:
-    options = compiler_options(platform, lanes, scalar_loops)
+    options = compiler_options(platform, scalar_loops)
     return Kernels(*(jax.jit(f, static_argnums=0, compiler_options=options) for f in KERNELS))
 
 

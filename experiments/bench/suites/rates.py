@@ -42,7 +42,7 @@ def generator(draw, words, steps=2000, lanes=1024):
 
         return lax.fori_loop(0, steps, step, jnp.zeros_like(draw(noise)[0]))
 
-    compiled = jax.jit(mix, compiler_options=compiler_options(jax.default_backend(), lanes, False))
+    compiled = jax.jit(mix, compiler_options=compiler_options(jax.default_backend(), False))
     return nanoseconds(compiled, noise_for(lanes)) / (steps * lanes * words)
 
 
@@ -50,7 +50,7 @@ def kernel(model, sites, steps):
     """Nanoseconds to update one site in both bounds, and the tile's width."""
     chain, platform = jax.device_put(model.law.route(Ability.MAPS)), jax.default_backend()
     lanes, rounds = tile_width(chain.work, platform), FromThePast()
-    options = compiler_options(platform, lanes, chain.scalar_loops)
+    options = compiler_options(platform, chain.scalar_loops)
     carry = rounds.begin(chain, noise_for(lanes), (), np.int32(steps))
     advance = jax.jit(rounds.advance, compiler_options=options)
     return nanoseconds(advance, chain, noise_for(lanes), carry, steps) / (

@@ -12,7 +12,7 @@ import numpy as np
 from jaxcftp.diagnostics import runs
 from jaxcftp.diagnostics.lanes import lane_axes, open_bounds
 from jaxcftp.errors import InvalidModel
-from jaxcftp.models import custom
+from jaxcftp.models.custom import chain as custom
 from jaxcftp.noise import Key, Noise, index_words, seed_words, stream
 from jaxcftp.protocols import Bounds, Chain, Move, State
 from jaxcftp.trees import Tree

@@ -22,7 +22,7 @@ from jaxcftp.couplers.inputs import noise_of
 from jaxcftp.couplers.monotone import product
 from jaxcftp.errors import InvalidModel
 from jaxcftp.models.continuous.checks import require_positive
-from jaxcftp.models.dominated import DominatedChain
+from jaxcftp.models.custom.dominated import DominatedChain
 from jaxcftp.protocols import Description, Model
 from jaxcftp.trees import Table, is_traced
 

@@ -7,7 +7,7 @@ import pytest
 from jax import lax, random
 
 from jaxcftp.engine.backend import compiler_options
-from jaxcftp.models.lanewise import lanewise, tuned
+from jaxcftp.models.custom.lanewise import lanewise, tuned
 
 
 def widths(x, key):
@@ -48,7 +48,7 @@ def test_results_are_those_of_plain_vmap(function):
 
     rng = np.random.default_rng(0)
     arguments = rng.integers(9, size=(4, 16)), rng.integers(2**32, size=(2, 16), dtype=np.uint32)
-    options = compiler_options("cpu", 16, False)
+    options = compiler_options("cpu", False)
     with jax.enable_x64():
         plain = jax.jit(lambda *x: lanewise(once, *x))(*arguments)
         fast = jax.jit(lambda *x: lanewise(tuned(once), *x), compiler_options=options)(*arguments)

@@ -18,8 +18,9 @@ from jax import Array, lax
 from jax.tree_util import Partial
 
 from jaxcftp.errors import InvalidModel
-from jaxcftp.models.custom import Bounds, Conditioned, Move, Update, apply, entrywise_leq
-from jaxcftp.models.lanewise import lanewise, tuned
+from jaxcftp.models.custom.chain import Bounds, Conditioned, Move, Update
+from jaxcftp.models.custom.lanewise import lanewise, tuned
+from jaxcftp.models.custom.states import apply, entrywise_leq
 from jaxcftp.noise import Noise, Purpose, index_words, seed_words, stream
 from jaxcftp.numerics import float64
 from jaxcftp.protocols import Ability, Chain, Description, Model, share

@@ -1,0 +1,162 @@
+"""Chains that users write: functions of one state and one JAX key, mapped across a tile.
+
+A move is a key. Imputing one is by rejection: draw keys until the update makes the observed
+transition. That is exact for any discrete chain. Continuous chains supply their own conditioned
+update instead, and the move is then the transition and a key for that update.
+"""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxcftp.errors import InvalidModel
+from jaxcftp.models.custom.lanewise import lanewise
+from jaxcftp.models.custom.states import apply, as_state, conform, differ
+from jaxcftp.noise import Noise
+from jaxcftp.protocols import Ability, Chain, share
+from jaxcftp.trees import Tree, across_lanes, pytree, static, where
+
+Update = Callable[[Tree, Array], Tree]
+Conditioned = Callable[[Tree, Tree, Tree, Array], Tree]
+
+_MOST_TRIES = 2**20
+
+
+class Move(NamedTuple):
+    key: Array
+    transition: tuple[Tree, Tree] | None = None  # The states before and after, if conditioned.
+    failed: Array | None = None  # Where rejection found no key.
+
+
+class Bounds(NamedTuple):
+    value: Tree
+    failed: Array
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Rules:
+    """The user's functions, for one sample. Each model has its own, compared by identity, so a
+    function that reads a global variable is compiled again for a new model."""
+
+    update: Update | None
+    update_bounds: Update | None
+    collapse: Callable[[Tree], tuple[Tree, Array]] | None
+    contains: Callable[[Tree, Tree], Array] | None
+    reverse: Update | None
+    impute_bounds: Conditioned | None
+    whole_maps: bool = True
+    leq: Callable[[Tree, Tree], Array] | None = None  # The order, if the chain is monotone.
+
+
+@pytree
+class CustomChain(Chain):
+    everything: Tree
+    first_state: Tree
+    rules: Rules = static()
+
+    advice = (
+        "Check that the update uses its key in the same way for every state, so that the bounds "
+        "can meet exactly; jaxcftp.check tests a chain."
+    )
+    fault = (
+        "the chain gave NaN, or Fill's algorithm found no map that undoes a step of `reverse`. "
+        "Look for 0/0 and inf - inf at the bounds; test `reverse` and `impute` with jaxcftp.check; "
+        "and if a transition can be rarer than 1 in 100,000, give `impute`."
+    )
+
+    @property
+    def abilities(self) -> Ability:
+        rules = self.rules
+        able = Ability.MAPS if rules.update else Ability(0)
+        if rules.reverse and self.first_state is not None:
+            able |= Ability.REVERSAL | (Ability.IMPUTATION if rules.whole_maps else Ability(0))
+        return able
+
+    def missing(self, needs: Ability) -> str:
+        if Ability.MAPS in needs:
+            return "a monotone `update`, and this chain has only upward kernels"
+        if Ability.REVERSAL in self.abilities:
+            return "`impute`, which gives whole maps, and this chain has only `upward`"
+        return "the chain's time reversal, as `reverse` (`update` itself, if it is reversible)"
+
+    @property
+    def work(self) -> int:
+        return sum(leaf.size for leaf in jax.tree.leaves(self.everything))
+
+    def bounds(self, lanes: int) -> Bounds:
+        return Bounds(across_lanes(self.everything, lanes), jnp.zeros(lanes, bool))
+
+    def move(self, noise: Noise) -> Move:
+        return Move(noise.key_data())
+
+    def step(self, state: Tree, move: Move) -> Tree:
+        assert self.rules.update is not None
+        return apply("update", self.rules.update, state, move.key)
+
+    def bound_step(self, bounds: Bounds, move: Move) -> Bounds:
+        rule = self.rules.update_bounds if move.transition is None else self.rules.impute_bounds
+        assert rule is not None
+        value = apply("update", rule, bounds.value, *(move.transition or ()), move.key)
+        return Bounds(value, bounds.failed if move.failed is None else bounds.failed | move.failed)
+
+    def reverse(self, state: Tree, noise: Noise) -> tuple[Tree, Move]:
+        assert self.rules.reverse is not None
+        earlier = apply("reverse", self.rules.reverse, state, noise.key_data())
+        if self.rules.impute_bounds:
+            return earlier, Move(noise.channel(1).key_data(), (earlier, state))
+        tries = noise.fold(0)
+
+        def try_again(loop: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            number, key, failed = loop
+            key = where(failed, tries.at(number).key_data(), key)
+            return number + 1, key, differ(self.step(earlier, Move(key)), state).any(axis=0)
+
+        _, key, failed = lax.while_loop(
+            lambda loop: loop[2].any() & (loop[0] < _MOST_TRIES),
+            try_again,
+            (jnp.int32(0), jnp.zeros((2, noise.lanes), np.uint32), jnp.ones(noise.lanes, bool)),
+        )
+        return earlier, Move(key, None, failed)
+
+    def undecided(self, bounds: Bounds) -> Array:
+        if self.rules.collapse is None:
+            undecided = share(differ(*bounds.value))
+        else:
+            undecided = 1 - lanewise(self.rules.collapse, bounds.value)[1].astype(np.float32)
+        broken = bounds.failed | differ(bounds.value, bounds.value).any(axis=0)  # NaN != NaN
+        return jnp.where(broken, np.nan, undecided)
+
+    def collapse(self, bounds: Bounds) -> Tree:
+        if self.rules.collapse is None:
+            return bounds.value[0]
+        return lanewise(self.rules.collapse, bounds.value)[0]
+
+    def contains(self, bounds: Bounds, state: Tree) -> Array:
+        if self.rules.contains is None:
+            raise InvalidModel("bounds with their own `collapse` need `contains` to be checked")
+        return lanewise(self.rules.contains, bounds.value, state)
+
+    def output(self, state: Tree, noise: Noise) -> Tree:
+        return jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), state)
+
+    def start(self) -> Tree:
+        return self.first_state
+
+    def encode(self, sample: Any) -> Tree:
+        if not self.rules.whole_maps:
+            raise InvalidModel(
+                "with `upward`, Fill starts at the bottom; leave start_state as None"
+            )
+        return conform("start_state", as_state("start_state", sample), self.first_state)
+
+    @property
+    def monotone(self) -> bool:
+        return self.rules.leq is not None
+
+    def extremes(self, bounds: Bounds) -> tuple[Tree, Tree]:
+        return bounds.value
