@@ -30,7 +30,7 @@ class _Spread(NamedTuple):
 
 
 @functools.cache
-def _kernels(mesh: Mesh, lanes: int, scalar_loops: bool) -> Kernels:
+def _kernels(mesh: Mesh, scalar_loops: bool) -> Kernels:
     options = compiler_options(mesh.devices[0].platform, scalar_loops)
 
     def sharded(function: Callable[..., Tree]) -> Any:
@@ -61,7 +61,7 @@ class ShardedTiles(Tiles):
     ) -> None:
         super().__init__(kernel, chain, seed, stop, devices[0])
         mesh, self.count = Mesh(np.array(devices), ("tiles",)), len(devices)
-        self._sharded = _kernels(mesh, self.lanes, chain.scalar_loops)
+        self._sharded = _kernels(mesh, chain.scalar_loops)
         self._copies = jax.device_put(chain, NamedSharding(mesh, _COPIED))
 
     def begin(

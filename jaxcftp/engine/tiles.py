@@ -52,7 +52,7 @@ KERNELS = Kernels(_begin, _advance, _end)
 
 
 @functools.cache
-def _kernels(platform: str, lanes: int, scalar_loops: bool) -> Kernels:
+def _kernels(platform: str, scalar_loops: bool) -> Kernels:
     options = compiler_options(platform, scalar_loops)
     return Kernels(*(jax.jit(f, static_argnums=0, compiler_options=options) for f in KERNELS))
 
@@ -78,7 +78,7 @@ class Tiles:
     ) -> None:
         device = device or default_devices()[0]
         self.lanes = tile_width(chain.work, device.platform)
-        self._compiled = _kernels(device.platform, self.lanes, chain.scalar_loops)
+        self._compiled = _kernels(device.platform, chain.scalar_loops)
         self._kernel, self._seed, self._stop = kernel, seed, stop
         # Arrays that were committed to a device would make the kernels compile a second time.
         self._device = None if device == jax.local_devices()[0] else device

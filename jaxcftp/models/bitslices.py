@@ -42,8 +42,19 @@ def pack(bits: Any) -> Any:
 
 def unpack(words: Array, sites: int) -> Array:
     """From shape (words, lanes) to zeros and ones of shape (sites, lanes)."""
-    bits = (words[None] >> _BITS[:, None, None]) & np.uint32(1)
-    return bits.astype(np.uint8).reshape(-1, words.shape[1])[:sites]
+    # As three short nested loops, this would be unrolled and take seconds to compile.
+    bits = (words.ravel() >> _BITS[:, None] & np.uint32(1)).astype(np.uint8)
+    return lax.optimization_barrier(bits).reshape(-1, words.shape[1])[:sites]
+
+
+def twice_round(words: Array) -> Array:
+    """Along the last axis: the words, then the words again with the next site in each bit.
+
+    Any offset is then a slice. XLA compiles this form to faster code than a concatenation.
+    """
+    turn, rows = _BITS[:2, None], words[..., None, :]
+    twice = lax.optimization_barrier(rows >> turn | rows << (-turn & 31))
+    return twice.reshape(*words.shape[:-1], -1)
 
 
 def threshold_planes(probabilities: Any) -> Any:
@@ -95,23 +106,19 @@ def equals(digits: Sequence[Array], number: int) -> Array:
     return functools.reduce(jnp.bitwise_and, matching)
 
 
-def digits_of(woven: Array) -> list[Array]:
-    return [woven[..., place] for place in range(3)]
-
-
 def first_planes(sites: int) -> int:
     """So many that a tile with this many sites has a tie no more than about one time in two."""
     return min(PLANES, 4 * math.ceil((math.log2(sites) + 3) / 4))
 
 
-def count_misses(noise: Noise, words: int, table: Array) -> Array:
+def count_misses(noise: Noise, words: int, table: Array) -> list[Array]:
     """For each site, count the thresholds (at most seven) that its uniform is not below.
 
     It counts the masks that `misses` gives, several times faster: one fused loop reads the first
     planes of every word, and only the few words with a tie are read further.
 
     Returns:
-        The count's digits, woven into shape (lanes, words, 4). `digits_of` takes them apart.
+        The count's digits, each with shape (lanes, words).
     """
     lanes, every_word = np.arange(noise.lanes), np.arange(words, dtype=np.int32)
     blocks = range(first_planes(32 * words * noise.lanes) // 4)
@@ -128,7 +135,8 @@ def count_misses(noise: Noise, words: int, table: Array) -> Array:
         return woven.at[lanes, word].set(exact, mode="promise_in_bounds", unique_indices=True)
 
     woven = weave([*total([~below for below, _ in compared]), ties])
-    return lax.while_loop(lambda woven: woven[..., 3].max() != 0, settle, woven)
+    woven = lax.while_loop(lambda woven: woven[..., 3].max() != 0, settle, woven)
+    return [woven[..., place] for place in range(3)]
 
 
 def misses(noise: Noise, words: Any, table: Array, cases: Sequence[Array] = ()) -> Array:

@@ -44,8 +44,8 @@ def test_forced_ties_are_settled_as_all_the_bits_would(shared):
         exact = np.vectorize(int, [object])(thresholds * 2.0**64)
         expected = (uniforms >= exact[:, None]).astype(bool)
 
-        woven, masks = lazily(bitslices.threshold_planes(thresholds))
-        counts = sum(bits_of(digit) << i for i, digit in enumerate(bitslices.digits_of(woven)))
+        digits, masks = lazily(bitslices.threshold_planes(thresholds))
+        counts = sum(bits_of(digit) << i for i, digit in enumerate(digits))
         np.testing.assert_array_equal(counts, expected.sum(axis=0))
         np.testing.assert_array_equal(bits_of(masks), expected)
         deepest = max(deepest, 64 - int((uniforms ^ exact[:, None]).min()).bit_length())

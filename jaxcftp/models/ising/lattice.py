@@ -25,10 +25,11 @@ from jaxcftp.models import bitslices
 from jaxcftp.models.graphs import grid_neighbours
 from jaxcftp.models.ising import heat_bath
 from jaxcftp.noise import Noise
-from jaxcftp.numerics import weave
 from jaxcftp.protocols import Ability, Chain, Law
 from jaxcftp.threefry import rotate_left
 from jaxcftp.trees import namespace, pytree, static
+
+Digits = Sequence[Array]  # A number for each site, lowest binary digit first.
 
 
 def suits(shape: tuple[int, ...]) -> bool:
@@ -51,8 +52,7 @@ class Grid:
 
     def count(self, marked: Array) -> list[Array]:
         """The digits of the number of each site's neighbours that are marked."""
-        words = self.words
-        around = jnp.concatenate([marked, rotate_left(marked, -1)], axis=-1)
+        words, around = self.words, bitslices.twice_round(marked)
 
         def shifted(offset: int, mask: Array | None) -> Array:
             turns, first = divmod(offset, words)
@@ -105,23 +105,23 @@ class LatticeChain(heat_bath.SpinChain):
         sites = bitslices.either(self.grid.colours)
         return jnp.broadcast_to(jnp.stack([0 * sites, sites])[:, None], (2, lanes, len(sites)))
 
-    def move(self, noise: Noise) -> Array:
+    def move(self, noise: Noise) -> Digits:
         return bitslices.count_misses(noise, self.grid.words, self.thresholds)
 
-    def step(self, state: Array, move: Array) -> Array:
+    def step(self, state: Array, move: Digits) -> Array:
         def update(state: Array, colour: Array) -> tuple[Array, None]:
             return _vote(state, self.grid.count(state ^ self.repels), move, colour), None
 
         return lax.scan(update, state.T, self.grid.colours)[0].T
 
-    def bound_step(self, bounds: Array, move: Array) -> Array:
+    def bound_step(self, bounds: Array, move: Digits) -> Array:
         def update(bounds: Array, colour: Array) -> tuple[Array, None]:
             voters = jnp.where(self.repels != 0, ~bounds[::-1], bounds)
             return _vote(bounds, self.grid.count(voters), move, colour), None
 
         return lax.scan(update, bounds, self.grid.colours)[0]
 
-    def reverse(self, state: Array, noise: Noise) -> tuple[Array, Array]:
+    def reverse(self, state: Array, noise: Noise) -> tuple[Array, Digits]:
         move = self.move(noise)
 
         def update(carry: Any, colour: Array) -> tuple[Any, None]:
@@ -135,7 +135,7 @@ class LatticeChain(heat_bath.SpinChain):
         (earlier, votes), _ = lax.scan(update, start, self.grid.colours, reverse=True)
         return earlier.T, self._impute(state.T, votes, noise.channel(1))
 
-    def _impute(self, up: Array, votes: Sequence[Array], noise: Noise) -> Array:
+    def _impute(self, up: Array, votes: Digits, noise: Noise) -> Digits:
         """A spin that went up with c votes misses no threshold from t_c on, and one that went down
         misses all of them up to t_c. The other side is left to a fresh uniform."""
         assert self.conditionals is not None, "route() builds them for methods that reverse"
@@ -143,7 +143,7 @@ class LatticeChain(heat_bath.SpinChain):
         chance = bitslices.misses(noise, np.arange(self.grid.words), self.conditionals, had)
         at_most = itertools.accumulate(had, jnp.bitwise_or)
         missed = [(c & ~up & miss) | (~c & (~up | miss)) for c, miss in zip(at_most, chance)]
-        return weave([*bitslices.total([~up, *missed]), jnp.zeros_like(up)])
+        return bitslices.total([~up, *missed])
 
     def undecided(self, bounds: Array) -> Array:
         apart = lax.population_count(bounds[0] ^ bounds[1]).sum(axis=1, dtype=np.uint32)
@@ -177,8 +177,8 @@ class LatticeChain(heat_bath.SpinChain):
         return bounds[0].T, bounds[1].T
 
 
-def _vote(spins: Array, votes: Sequence[Array], move: Array, colour: Array) -> Array:
-    up = bitslices.at_least(votes, bitslices.digits_of(move))
+def _vote(spins: Array, votes: Digits, move: Digits, colour: Array) -> Array:
+    up = bitslices.at_least(votes, move)
     return spins & ~colour | up & colour
 
 

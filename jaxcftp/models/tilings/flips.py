@@ -133,14 +133,9 @@ class FlipChain(Chain):
 
 
 def _twice_round(parities: Array) -> Array:
-    """The words, then the words again with the next site in each bit. Any offset is then a slice.
-
-    XLA compiles this form to vector code, and a concatenation to scalar code.
-    """
+    """`bitslices.twice_round`, with the lanes last."""
     *ends, words, lanes = parities.shape
-    flat, turn = parities.reshape(*ends, 1, -1), np.arange(2, dtype=np.uint32)[:, None]
-    twice = lax.optimization_barrier(flat >> turn | flat << (-turn & 31))
-    return twice.reshape(*ends, 2 * words, lanes)
+    return bitslices.twice_round(parities.reshape(*ends, -1)).reshape(*ends, 2 * words, lanes)
 
 
 def flip_chain(surface: Surface, reading: Reading) -> FlipChain:

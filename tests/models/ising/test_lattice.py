@@ -32,7 +32,7 @@ def test_a_sweep_is_the_heat_bath_of_its_grid(shape, periodic):
     spins, uniforms = rng.choice([-1, 1], (50, sites)), rng.random((50, sites))
     planes = bits_of(chain.thresholds)[..., :sites]
     needs = (uniforms >= np.tensordot(0.5 ** np.arange(1, 65), planes, 1)[:, None]).sum(axis=0)
-    move = np.stack([bitslices.pack(needs >> place & 1) for place in range(4)], axis=-1)
+    move = [bitslices.pack(needs >> place & 1) for place in range(3)]
     stepped = jax.jit(type(chain).step)(chain, bitslices.pack(spins > 0).T, move)
     for colour in colours:
         up = uniforms < expit(2 * (coupling * spins @ bonds + field))
