@@ -29,12 +29,22 @@ def real() -> np.dtype:
     return jnp.result_type(float)
 
 
-def weave(arrays: Sequence[Array]) -> Array:
-    """Stack along a new last axis, computing what the arrays share only once.
+def together(words: Sequence[Array]) -> list[Array]:
+    """The same unsigned arrays, of one shape, stored by one loop that shares their work.
 
     On a CPU a fused loop has one output, so several results of one generator call would each run
-    the generator again, and `jnp.stack` is worse still. Selecting on the last index keeps the
-    shared work outside the innermost loop. Two or four arrays vectorise best.
+    the generator again. The exception is a reduction of several operands, so this is a trivial one.
+    """
+    twice = [jnp.broadcast_to(word, (2, *word.shape)) for word in words]
+    zeros = [np.zeros((), word.dtype) for word in words]
+    return lax.reduce(twice, zeros, lambda a, b: [x | y for x, y in zip(a, b)], (0,))
+
+
+def weave(arrays: Sequence[Array]) -> Array:
+    """Like `together`, for results that are wanted stacked along a new last axis.
+
+    `jnp.stack` would run the shared work again for each element. Selecting on the last index keeps
+    it outside the innermost loop. Two or four arrays vectorise best.
     """
     position = lax.broadcasted_iota(np.uint32, (*arrays[0].shape, len(arrays)), arrays[0].ndim)
     woven = jnp.broadcast_to(arrays[0][..., None], position.shape)

@@ -5,13 +5,13 @@ offset between words and a rotation of the bits.
 
 A site's uniform is a string of 64 random bits, and bit p of 32 sites' uniforms is one word, called
 plane p. Comparing a uniform with a threshold is settled at the first bit where they differ, so
-`count_misses` reads a few planes everywhere, and the rest only where there is still a tie. The
+`misses` reads a few planes everywhere, and the rest only where there is still a tie. The
 answer is the one that all 64 bits give, whatever number is read at first.
 """
 
 import functools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import jax
@@ -20,7 +20,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxcftp.noise import Noise
-from jaxcftp.numerics import weave
+from jaxcftp.numerics import together
 from jaxcftp.trees import namespace
 
 PLANES = 64
@@ -111,59 +111,57 @@ def first_planes(sites: int) -> int:
     return min(PLANES, 4 * math.ceil((math.log2(sites) + 3) / 4))
 
 
-def count_misses(noise: Noise, words: int, table: Array) -> list[Array]:
-    """For each site, count the thresholds (at most seven) that its uniform is not below.
+def misses(
+    noise: Noise,
+    words: int,
+    table: Array,
+    cases: Sequence[Array] = (),
+    summary: Callable[[list[Array]], list[Array]] = list,
+) -> list[Array]:
+    """For each threshold, the sites whose uniform is not below it, with shape (lanes, words).
 
-    It counts the masks that `misses` gives, several times faster: one fused loop reads the first
-    planes of every word, and only the few words with a tie are read further.
+    One fused loop reads the first planes of every word. Only the few words with a tie are read on.
 
-    Returns:
-        The count's digits, each with shape (lanes, words).
+    Args:
+        noise: The uniforms' address.
+        words: The number of words.
+        table: Planes, with shape (PLANES, thresholds, words or 1).
+        cases: Disjoint masks of sites. With them, the table has a third axis for the cases.
+        summary: A bitwise function of the masks, such as `total`, to store in their place.
     """
     lanes, every_word = np.arange(noise.lanes), np.arange(words, dtype=np.int32)
     blocks = range(first_planes(32 * words * noise.lanes) // 4)
     randoms = [plane for block in blocks for plane in _planes(noise, every_word, block)]
-    compared = [_compare(_OPEN, table[: len(randoms), k], randoms) for k in range(table.shape[1])]
+    compared = [_compare(_OPEN, table[:, k], cases, randoms) for k in range(table.shape[1])]
     ties = either(tied for _, tied in compared)
 
-    def settle(woven: Array) -> Array:
+    def settle(found: list[Array]) -> list[Array]:
         """In each lane, read one word that has a tie again."""
-        word = jnp.where(woven[..., 3] != 0, every_word, 0).max(axis=1)
+        word = jnp.where(found[-1] != 0, every_word, 0).max(axis=1)
         own = table[..., word] if table.shape[-1] > 1 else table
-        missed = misses(noise, word[:, None], own[..., None])[..., 0]
-        exact = weave([*total(list(missed)), jnp.zeros(noise.lanes, np.uint32)])
-        return woven.at[lanes, word].set(exact, mode="promise_in_bounds", unique_indices=True)
+        missed = _read_on(noise, word, own, [case[lanes, word] for case in cases])
+        return [
+            old.at[lanes, word].set(new, mode="promise_in_bounds", unique_indices=True)
+            for old, new in zip(found, [*summary(list(missed)), np.uint32(0)])
+        ]
 
-    woven = weave([*total([~below for below, _ in compared]), ties])
-    woven = lax.while_loop(lambda woven: woven[..., 3].max() != 0, settle, woven)
-    return [woven[..., place] for place in range(3)]
+    found = together([*summary([~below for below, _ in compared]), ties])
+    return lax.while_loop(lambda found: found[-1].max() != 0, settle, found)[:-1]
 
 
-def misses(noise: Noise, words: Any, table: Array, cases: Sequence[Array] = ()) -> Array:
-    """For each threshold, the sites whose uniform is not below it.
+def _read_on(noise: Noise, word: Array, table: Array, cases: Sequence[Array]) -> Array:
+    """The misses of one word in each lane, read until no tie is left: (thresholds, lanes)."""
 
-    Args:
-        noise: The uniforms' address.
-        words: The words' numbers, which broadcast to shape (lanes, words).
-        table: Planes, with shape (PLANES, thresholds, lanes or 1, words or 1).
-        cases: Disjoint masks of sites. With them, the table's third axis runs over the cases.
-    """
+    def read(loop: tuple[Array, Comparison]) -> tuple[Array, Comparison]:
+        block, so_far = loop
+        planes = lax.dynamic_slice_in_dim(table, 4 * block, 4)
+        randoms = together(noise.block(word, block))
+        return block + 1, together(_compare(so_far, planes, cases, randoms))
 
-    def read(loop: tuple[Array, Array, Comparison]) -> tuple[Array, Array, Comparison]:
-        block, randoms, so_far = loop
-        planes: Any = lax.dynamic_slice_in_dim(table, 4 * block, 4)
-        if cases:
-            planes = either(planes[:, :, c, None] & case for c, case in enumerate(cases))
-        so_far = _compare(so_far, planes, [randoms[..., p] for p in range(4)])
-        # Drawn a turn early, the bits are stored once instead of recomputed for each threshold.
-        return block + 1, weave(_planes(noise, words, block + 1)), so_far
-
-    first = weave(_planes(noise, words, 0))
-    start = tuple(jnp.full((table.shape[1], *first.shape[:2]), x) for x in _OPEN)
-    _, _, (below, _) = lax.while_loop(
-        lambda loop: (loop[0] < PLANES // 4) & (either(loop[2][1]).max() != 0),
+    _, (below, _) = lax.while_loop(
+        lambda loop: (loop[0] < PLANES // 4) & (loop[1][1].max() != 0),
         read,
-        (jnp.int32(0), first, start),
+        (jnp.int32(0), [jnp.full((table.shape[1], noise.lanes), x) for x in _OPEN]),
     )
     return ~below
 
@@ -173,9 +171,13 @@ def _planes(noise: Noise, words: Any, block: Any) -> list[Array]:
     return jax.tree.map(lambda x: x[:, None] if x.ndim else x, noise).block(words, block)
 
 
-def _compare(so_far: Comparison, thresholds: Array, randoms: Sequence[Array]) -> Comparison:
+def _compare(
+    so_far: Comparison, thresholds: Array, cases: Sequence[Array], randoms: Sequence[Array]
+) -> Comparison:
     below, tied = so_far
     for plane, random in enumerate(randoms):
         bit = thresholds[plane]
+        if cases:
+            bit = either(bit[..., c, :] & case for c, case in enumerate(cases))
         below, tied = below | (tied & bit & ~random), tied & ~(bit ^ random)
     return below, tied

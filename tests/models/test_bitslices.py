@@ -1,6 +1,7 @@
 """The lazy comparison against a slow one that reads all 64 bits, with ties forced."""
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
@@ -27,10 +28,12 @@ def whole_uniforms(noise):
 def test_forced_ties_are_settled_as_all_the_bits_would(shared):
     noise = stream(seed_words(0), index_words(np.arange(LANES)), 0)
     uniforms, rng = whole_uniforms(noise), np.random.default_rng(0)
+    odd = jnp.full((LANES, WORDS), 0xAAAAAAAA, np.uint32)
     lazily = jax.jit(
         lambda table: (
-            bitslices.count_misses(noise, WORDS, table),
-            bitslices.misses(noise, np.arange(WORDS), table[:, :, None]),
+            bitslices.misses(noise, WORDS, table, summary=bitslices.total),
+            # Odd bits take the table as it is, and even bits take it upside down.
+            bitslices.misses(noise, WORDS, jnp.stack([table, table[:, ::-1]], 2), [odd, ~odd]),
         )
     )
     deepest = 0
@@ -43,11 +46,12 @@ def test_forced_ties_are_settled_as_all_the_bits_would(shared):
         thresholds = np.minimum(thresholds, 1 - 2**-53)
         exact = np.vectorize(int, [object])(thresholds * 2.0**64)
         expected = (uniforms >= exact[:, None]).astype(bool)
+        by_case = np.where(bits_of(odd), expected, expected[::-1])
 
         digits, masks = lazily(bitslices.threshold_planes(thresholds))
         counts = sum(bits_of(digit) << i for i, digit in enumerate(digits))
         np.testing.assert_array_equal(counts, expected.sum(axis=0))
-        np.testing.assert_array_equal(bits_of(masks), expected)
+        np.testing.assert_array_equal(bits_of(masks), by_case)
         deepest = max(deepest, 64 - int((uniforms ^ exact[:, None]).min()).bit_length())
     assert deepest >= 53 > bitslices.first_planes(32 * WORDS * LANES)
 

@@ -106,7 +106,7 @@ class LatticeChain(heat_bath.SpinChain):
         return jnp.broadcast_to(jnp.stack([0 * sites, sites])[:, None], (2, lanes, len(sites)))
 
     def move(self, noise: Noise) -> Digits:
-        return bitslices.count_misses(noise, self.grid.words, self.thresholds)
+        return bitslices.misses(noise, self.grid.words, self.thresholds, summary=bitslices.total)
 
     def step(self, state: Array, move: Digits) -> Array:
         def update(state: Array, colour: Array) -> tuple[Array, None]:
@@ -140,7 +140,7 @@ class LatticeChain(heat_bath.SpinChain):
         misses all of them up to t_c. The other side is left to a fresh uniform."""
         assert self.conditionals is not None, "route() builds them for methods that reverse"
         had = [bitslices.equals(votes, c) for c in range(len(self.grid.offsets) + 1)]
-        chance = bitslices.misses(noise, np.arange(self.grid.words), self.conditionals, had)
+        chance = bitslices.misses(noise, self.grid.words, self.conditionals, had)
         at_most = itertools.accumulate(had, jnp.bitwise_or)
         missed = [(c & ~up & miss) | (~c & (~up | miss)) for c, miss in zip(at_most, chance)]
         return bitslices.total([~up, *missed])
