@@ -45,12 +45,13 @@ def speedup(what: str, ours: float, theirs: float, at_least: float | None = None
     return Row(what, theirs / ours, "x", detail, at_least)
 
 
-def seconds(job: Callable[[int], object], repeats: int = 3) -> float:
-    """The mean time of `job(seed)` over a few seeds. Compile it first, with a small run."""
-    began = time.perf_counter()
-    for seed in range(repeats):
-        job(seed)
-    return (time.perf_counter() - began) / repeats
+def seconds(job: Callable[[int], object], repeats: int = 3, at_least: float = 0) -> float:
+    """The mean time of `job(seed)`, over `repeats` seeds or as many as fill `at_least` seconds."""
+    began, runs = time.perf_counter(), 0
+    while runs < repeats or time.perf_counter() - began < at_least:
+        job(runs)
+        runs += 1
+    return (time.perf_counter() - began) / runs
 
 
 @functools.cache
@@ -87,5 +88,9 @@ def peak_megabytes(expression: str) -> float:
 
 def seconds_a_sample(model: object, n: int, repeats: int = 3, **options: object) -> float:
     """End to end, pilot included, once the kernels are compiled."""
-    jc.sample(repeats, model, 1, progress=False, **options)
-    return seconds(lambda seed: jc.sample(seed, model, n, progress=False, **options), repeats) / n
+
+    def run(seed: int, n: int = n) -> None:
+        jc.sample(seed, model, n, progress=False, **options)
+
+    run(2**32, 1)
+    return seconds(run, repeats, at_least=3) / n

@@ -13,7 +13,7 @@ def run():
         weights = ratio ** np.arange(SIZE)
         law = weights / weights.sum()
         ours = seconds_a_sample(models.birth_death(weights), SAMPLES)
-        theirs, mean = run_c("birth_death", SIZE, ratio, SAMPLES)
+        theirs, mean = run_c("birth_death", SIZE, ratio, 5 * SAMPLES)
         if abs(mean / (law @ np.arange(SIZE)) - 1) > 0.03:
             raise RuntimeError(f"the C baseline has the wrong mean, {mean}")
         what = f"Birth-death, {SIZE} geometric weights of ratio {ratio}, {SAMPLES:,} samples"

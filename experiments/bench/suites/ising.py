@@ -47,9 +47,9 @@ def c_graph(weights, bias, samples):
 
 def torus():
     model = models.ising_grid((64, 64), 0.4)
-    ours = seconds_a_sample(model, 1024)
+    ours = seconds_a_sample(model, 1024, repeats=8)
     what = "64x64 torus, beta 0.4, 1,024 samples"
-    yield speedup(f"{what}: against C", ours, run_c("ising_torus", 64, 0.4, 200)[0], 12)
+    yield speedup(f"{what}: against C", ours, run_c("ising_torus", 64, 0.4, 500)[0], 12)
     # A small batch flatters the textbook: under vmap, all wait for the slowest sample.
     theirs = textbook.seconds_a_sample(*textbook.ising_torus(64, 0.4), 16, repeats=1)
     yield speedup(f"{what}: against textbook JAX", ours, theirs, 20)
