@@ -69,6 +69,8 @@ class Chain(Law):
     fault: ClassVar[str] = "the chain's bounds became NaN; check the model's parameters"
     # Whether a step is a long loop over scalars, which XLA should compile as one function.
     scalar_loops: ClassVar[bool] = False
+    # Whether a run is often so few steps that the host's cost for each tile matters.
+    brief: ClassVar[bool] = False
     # Whether a step is so sequential that it should run on the CPU even beside an accelerator.
     host_only: ClassVar[bool] = False
 

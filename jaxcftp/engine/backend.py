@@ -5,15 +5,17 @@ from typing import Any
 
 import jax
 
+from jaxcftp.protocols import Chain
 
-def tile_width(work: int, platform: str) -> int:
+
+def tile_width(chain: Chain, platform: str) -> int:
     """Samples in a tile: what fits a core's cache on a CPU, or what fills an accelerator."""
     elements, widest = (2**17, 2**10) if platform == "cpu" else (2**22, 2**16)
-    lanes = min(widest, 1 << max(0, (elements // max(1, work)).bit_length() - 1))
+    lanes = min(widest, 1 << max(0, (elements // max(1, chain.work)).bit_length() - 1))
     if platform == "cpu" and lanes < 16:
         # Fewer than 16 lanes fill no vector register. One lane vectorises along the sites.
         return 16 if lanes >= 4 else 1
-    return lanes
+    return 2 * lanes if chain.brief and lanes == widest else lanes
 
 
 @functools.cache

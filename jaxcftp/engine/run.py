@@ -88,7 +88,7 @@ class Run:
             }
 
             self._status = stack.enter_context(Progress(self._n, chain, team.leads and progress))
-            workers = stack.enter_context(Workers(self._while_waiting, local))
+            workers = stack.enter_context(Workers(self._while_waiting, local, spare=chain.brief))
             self._controller = controller = Controller(
                 seed, chain, method, self._max_steps, workers, self._status, local
             )

@@ -77,7 +77,7 @@ class Tiles:
         device: Device | None = None,
     ) -> None:
         device = device or default_devices()[0]
-        self.lanes = tile_width(chain.work, device.platform)
+        self.lanes = tile_width(chain, device.platform)
         self._compiled = _kernels(device.platform, chain.scalar_loops)
         self._kernel, self._seed, self._stop = kernel, seed, stop
         # Arrays that were committed to a device would make the kernels compile a second time.

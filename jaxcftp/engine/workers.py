@@ -23,11 +23,14 @@ def _thread_count(devices: Sequence[Device]) -> int:
 class Workers:
     """A pool whose jobs run in float64. Leaving it sets `stop`, and does not wait.
 
-    Each job is taken to occupy all of `devices`, or by default one device.
+    Each job is taken to occupy all of `devices`, or by default one device. A `spare` thread
+    computes while another is held up on the host, which pays when the jobs are short.
     """
 
-    def __init__(self, while_waiting: Callable[[], None], devices: Sequence[Device] = ()) -> None:
-        self.count = _thread_count(devices or default_devices()[:1])
+    def __init__(
+        self, while_waiting: Callable[[], None], devices: Sequence[Device] = (), spare: bool = False
+    ) -> None:
+        self.count = _thread_count(devices or default_devices()[:1]) + spare
         self.stop = threading.Event()
         self._while_waiting = while_waiting
         self._pool = ThreadPoolExecutor(self.count, thread_name_prefix="jaxcftp")

@@ -15,7 +15,7 @@ from tests.conformance.case import METHODS, all_cases
 
 def lower_for_cuda(method, chain):
     """One whole round, at the width that a GPU would get."""
-    kernel, lanes = method._round(chain), tile_width(chain.work, "gpu")
+    kernel, lanes = method._round(chain), tile_width(chain, "gpu")
 
     def one_round(chain, address, memory, window):
         noise, carry = KERNELS.begin(kernel, chain, address, memory, window)

@@ -49,7 +49,7 @@ def generator(draw, words, steps=2000, lanes=1024):
 def kernel(model, sites, steps):
     """Nanoseconds to update one site in both bounds, and the tile's width."""
     chain, platform = jax.device_put(model.law.route(Ability.MAPS)), jax.default_backend()
-    lanes, rounds = tile_width(chain.work, platform), FromThePast()
+    lanes, rounds = tile_width(chain, platform), FromThePast()
     options = compiler_options(platform, chain.scalar_loops)
     carry = rounds.begin(chain, noise_for(lanes), (), np.int32(steps))
     advance = jax.jit(rounds.advance, compiler_options=options)

@@ -7,6 +7,7 @@ import typer
 
 from jaxcftp import models
 from jaxcftp.cli import options
+from jaxcftp.cli.graph_options import Grid, Periodic
 from jaxcftp.cli.readers import Files
 from jaxcftp.models.ising.factories import grid_shape
 from jaxcftp.protocols import Model
@@ -14,7 +15,7 @@ from jaxcftp.protocols import Model
 
 def ising(
     files: Files,
-    grid: Annotated[str | None, typer.Option(help="The sides of a grid, such as 64x64.")] = None,
+    grid: Grid = None,
     couplings: Annotated[
         Path | None,
         typer.Option(help="A file with the couplings: a symmetric matrix, or an edge list."),
@@ -30,9 +31,7 @@ def ising(
         str, typer.Option(help="With --couplings: the two values of a spin, such as 0,1.")
     ] = "-1,1",
     coupling: Annotated[float, typer.Option(help="With --grid: every bond's strength.")] = 1.0,
-    periodic: Annotated[
-        bool, typer.Option("--periodic/--open", help="With --grid: whether the sides wrap round.")
-    ] = True,
+    periodic: Periodic = True,
     update: Annotated[str, typer.Option(help="auto, sweep, random-site or cluster.")] = "auto",
 ) -> Model:
     """The Ising model, on a grid or on any graph.

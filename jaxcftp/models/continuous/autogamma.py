@@ -39,6 +39,7 @@ class Autogamma(BoxChain):
     rate: Table
 
     unit = "sweep"
+    brief = True
     advice = "Strong interactions, beside small rates, keep the bounds apart."
 
     @property
