@@ -71,7 +71,7 @@ def costs(
             found.append(
                 Cost("read_once", f"read-once, blocks of {block:,}", read_once(met, block))
             )
-    if fill is not None and (chain := _route(model, Ability.REVERSAL)):
-        schedule = f"Fill, doubling from 1 (each {chain.unit} runs both ways)"
+    if fill is not None and _route(model, Ability.REVERSAL):
+        schedule = "Fill, doubling from 1 (each step runs both ways)"
         found.append(Cost("fill", schedule, float(fill.mean())))
     return found

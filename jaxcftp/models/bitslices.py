@@ -131,6 +131,9 @@ def misses(
     """
     lanes, every_word = np.arange(noise.lanes), np.arange(words, dtype=np.int32)
     blocks = range(first_planes(32 * words * noise.lanes) // 4)
+    if cases and (table.shape[-1] > 1 or table[: 4 * len(blocks)].size > 400):
+        # With more thresholds' bits to choose among, the fused loop is 3 to 20 times slower.
+        return summary(list(_read_on(noise, every_word, table[..., None, :], cases)))
     randoms = [plane for block in blocks for plane in _planes(noise, every_word, block)]
     compared = [_compare(_OPEN, table[:, k], cases, randoms) for k in range(table.shape[1])]
     ties = either(tied for _, tied in compared)
@@ -139,7 +142,8 @@ def misses(
         """In each lane, read one word that has a tie again."""
         word = jnp.where(found[-1] != 0, every_word, 0).max(axis=1)
         own = table[..., word] if table.shape[-1] > 1 else table
-        missed = _read_on(noise, word, own, [case[lanes, word] for case in cases])
+        there = [case[lanes, word][:, None] for case in cases]
+        missed = _read_on(noise, word[:, None], own[..., None], there)[..., 0]
         return [
             old.at[lanes, word].set(new, mode="promise_in_bounds", unique_indices=True)
             for old, new in zip(found, [*summary(list(missed)), np.uint32(0)])
@@ -149,19 +153,23 @@ def misses(
     return lax.while_loop(lambda found: found[-1].max() != 0, settle, found)[:-1]
 
 
-def _read_on(noise: Noise, word: Array, table: Array, cases: Sequence[Array]) -> Array:
-    """The misses of one word in each lane, read until no tie is left: (thresholds, lanes)."""
+def _read_on(noise: Noise, words: Any, table: Array, cases: Sequence[Array]) -> Array:
+    """The misses, read a block of planes at a time until no tie is left. The words' numbers and
+    the table's last two axes broadcast to shape (lanes, words)."""
 
     def read(loop: tuple[Array, Comparison]) -> tuple[Array, Comparison]:
         block, so_far = loop
-        planes = lax.dynamic_slice_in_dim(table, 4 * block, 4)
-        randoms = together(noise.block(word, block))
-        return block + 1, together(_compare(so_far, planes, cases, randoms))
+        planes: Any = lax.dynamic_slice_in_dim(table, 4 * block, 4)
+        if cases:
+            planes = either(planes[:, :, c] & case for c, case in enumerate(cases))
+        randoms = together(_planes(noise, words, block))
+        return block + 1, together(_compare(so_far, planes, (), randoms))
 
+    shape = table.shape[1], noise.lanes, words.shape[-1]
     _, (below, _) = lax.while_loop(
         lambda loop: (loop[0] < PLANES // 4) & (loop[1][1].max() != 0),
         read,
-        (jnp.int32(0), [jnp.full((table.shape[1], noise.lanes), x) for x in _OPEN]),
+        (jnp.int32(0), [jnp.full(shape, x) for x in _OPEN]),
     )
     return ~below
 
@@ -178,6 +186,6 @@ def _compare(
     for plane, random in enumerate(randoms):
         bit = thresholds[plane]
         if cases:
-            bit = either(bit[..., c, :] & case for c, case in enumerate(cases))
+            bit = either(bit[c] & case for c, case in enumerate(cases))
         below, tied = below | (tied & bit & ~random), tied & ~(bit ^ random)
     return below, tied
