@@ -10,7 +10,7 @@ from jaxcftp.errors import NotCoalesced
 from jaxcftp.methods.fill import Fill
 from jaxcftp.noise import Key
 from jaxcftp.numerics import float64
-from jaxcftp.protocols import Ability, Chain, Model
+from jaxcftp.protocols import Ability, Model
 
 _MOST_FILL_RUNS = 256
 
@@ -21,17 +21,16 @@ class Cost(NamedTuple):
     steps: float
 
 
-def _route(model: Model, needs: Ability) -> Chain | None:
+def _supports(model: Model, needs: Ability) -> bool:
     with float64():
-        chain = model.law.route(needs)
-    return chain if needs in chain.abilities else None
+        return needs in model.law.route(needs).abilities
 
 
 def fill_steps(
     key: Key, model: Model, n: int, max_steps: int, show: bool | None
 ) -> np.ndarray | None:
     """Fill's F for each run, with windows 1, 2, 4 and so on; `inf` where it is censored."""
-    if _route(model, Ability.REVERSAL) is None:
+    if not _supports(model, Ability.REVERSAL):
         return None
     n, method = min(n, _MOST_FILL_RUNS), Fill(first_window=1)
     try:
@@ -66,12 +65,12 @@ def costs(
         best = f"from the best window, {first:,}" if met.max() < np.inf else "from any window"
         found.append(Cost("cftp", "CFTP, doubling from 1", doubling(met, 1)))
         found.append(Cost("cftp_tuned", f"CFTP, doubling {best}", doubling(met, first)))
-        if _route(model, Ability.MAPS):
+        if _supports(model, Ability.MAPS):
             block = min(windows, key=lambda window: read_once(met, window))
             found.append(
                 Cost("read_once", f"read-once, blocks of {block:,}", read_once(met, block))
             )
-    if fill is not None and _route(model, Ability.REVERSAL):
+    if fill is not None:
         schedule = "Fill, doubling from 1 (each step runs both ways)"
         found.append(Cost("fill", schedule, float(fill.mean())))
     return found
